@@ -24,11 +24,14 @@ def configure_jax() -> None:
         os.environ["XLA_FLAGS"] = merged.strip()
 
 
+def cache_folder() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fishweb"
+
+
 def cache_compiled_code() -> None:
     """Keep compiled code on disk between runs. Call before JAX is imported."""
     try:
-        root = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        folder = Path(os.environ.get("JAX_COMPILATION_CACHE_DIR") or root / "fishweb")
+        folder = Path(os.environ.get("JAX_COMPILATION_CACHE_DIR") or cache_folder())
         folder.mkdir(parents=True, exist_ok=True)
     except (OSError, RuntimeError):
         return  # Without a writable home the only loss is compile time.

@@ -11,6 +11,8 @@ os.environ.setdefault(
 )
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
 
+os.environ["XDG_CACHE_HOME"] = str(Path(__file__).resolve().parents[1] / ".cache")
+
 import fishweb  # noqa: F401  (sets JAX's precision before any test imports JAX)
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -25,11 +27,6 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("needs third-party reference data in ../shared/data")
     return SHARED
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _private_cache(tmp_path_factory):
-    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
 
 
 @dataclasses.dataclass

@@ -12,6 +12,8 @@ MODELS = ["foodweb", "surplus", "mar", "age", "decline"]
 # From the bottom up. A part may import those of lower layers, and none of its own layer.
 LAYERS = [
     ["_errors", "_lazy", "_progress", "_runtime", "_text"],
+    ["_threads"],
+    ["_lanes"],
     ["io", "inference", "datasets"],
     ["_result"],
     MODELS,

@@ -1,0 +1,256 @@
+"""JAX's primitives on whole arrays. An array is a NumPy array of nodes, so moving numbers costs nothing."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+
+from fishweb._lanes import elementwise
+from fishweb._lanes.graph import BOOL, Graph, Node, Unsupported
+
+Nodes = Any  # A NumPy array of nodes.
+
+
+def each(function: Callable[..., Node], *arrays: Any) -> Nodes:
+    return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), object)
+
+
+def constants(g: Graph, values: Any, dtype: Any) -> Nodes:
+    dtype = np.dtype(dtype)
+    return each(lambda value: g.constant(value, dtype), np.asarray(values, dtype))
+
+
+def _known(indices: Nodes) -> np.ndarray:
+    if not all(node.known for node in indices.flat):
+        raise Unsupported("it gathers or scatters by an index that differs between points")
+    return np.array([int(node.detail) for node in indices.flat], np.int64).reshape(indices.shape)
+
+
+def _broadcast(g: Graph, x: Nodes, *, shape: Any, broadcast_dimensions: Any) -> Nodes:
+    spread = np.ones(len(shape), int)
+    spread[list(broadcast_dimensions)] = x.shape
+    return np.broadcast_to(x.transpose(np.argsort(broadcast_dimensions)).reshape(spread), shape)
+
+
+def _slice(g: Graph, x: Nodes, *, start_indices: Any, limit_indices: Any, strides: Any = None) -> Nodes:
+    return x[tuple(map(slice, start_indices, limit_indices, strides or [1] * x.ndim))]
+
+
+def _pad(g: Graph, x: Nodes, filler: Nodes, *, padding_config: Any) -> Nodes:
+    for axis, (before, after, between) in enumerate(padding_config):
+        count = x.shape[axis]
+        places = before + np.arange(count) * (between + 1)
+        length = before + after + count + max(count - 1, 0) * between
+        padded = np.full((*x.shape[:axis], length, *x.shape[axis + 1 :]), filler[()], object)
+        inside = (places >= 0) & (places < length)
+        np.moveaxis(padded, axis, 0)[places[inside]] = np.moveaxis(x, axis, 0)[inside]
+        x = padded
+    return x
+
+
+def _iota(g: Graph, *, dtype: Any, shape: Any, dimension: int) -> Nodes:
+    return constants(g, np.indices(shape)[dimension], dtype)
+
+
+def _starts(g: Graph, start: Node, room: int) -> list[tuple[int, Node]]:
+    """Each place where a window may start, and whether it does. A start out of bounds is clamped."""
+    if start.known or not room:
+        return [(min(max(int(start.detail), 0), room) if room else 0, g.constant(True, BOOL))]
+    start = g.convert(start, np.dtype("i8")) if start.dtype.itemsize < 4 else start
+    tests = [g.apply("le", start, 0), *(g.apply("eq", start, place) for place in range(1, room))]
+    return list(enumerate([*tests, g.apply("le", g.constant(room, start.dtype), start)]))
+
+
+def _windows(g: Graph, shape: Any, sizes: Any, starts: Sequence[Nodes]) -> Iterator[tuple[Any, Node]]:
+    if not starts:
+        yield (), g.constant(True, BOOL)
+        return
+    for place, here in _starts(g, starts[0][()], shape[0] - sizes[0]):
+        for rest, there in _windows(g, shape[1:], sizes[1:], starts[1:]):
+            yield (slice(place, place + sizes[0]), *rest), g.apply("and", here, there)
+
+
+def _dynamic_slice(g: Graph, x: Nodes, *starts: Nodes, slice_sizes: Any) -> Nodes:
+    (first, _), *others = _windows(g, x.shape, slice_sizes, starts)
+    chosen = x[first]
+    for window, here in others:
+        chosen = each(partial(g.select, here), x[window], chosen)
+    return chosen
+
+
+def _dynamic_update_slice(g: Graph, x: Nodes, update: Nodes, *starts: Nodes) -> Nodes:
+    x = x.copy()
+    for window, here in _windows(g, x.shape, update.shape, starts):
+        x[(*window, ...)] = each(partial(g.select, here), update, x[window])
+    return x
+
+
+def _indexed(shape: Any, sizes: Any, indices: Nodes, axes: Any, mode: Any) -> Iterator[tuple[Any, Any]]:
+    """The position of each index of a gather or scatter, and its window, which is None if dropped."""
+    known = _known(indices)
+    for position in np.ndindex(known.shape[:-1]):
+        start = np.zeros(len(shape), int)
+        start[list(axes)] = known[position]
+        inside = np.clip(start, 0, np.subtract(shape, sizes))
+        if (inside == start).all() or mode.name == "CLIP":
+            yield position, (*map(slice, inside, inside + sizes), ...)
+        elif mode.name == "FILL_OR_DROP":
+            yield position, None
+        else:
+            raise Unsupported("it indexes out of bounds")
+
+
+def _unbatched(numbers: Any) -> Any:
+    if numbers.operand_batching_dims:
+        raise Unsupported("it gathers or scatters under vmap")
+    return numbers
+
+
+def _gather(
+    g: Graph,
+    x: Nodes,
+    indices: Nodes,
+    *,
+    dimension_numbers: Any,
+    slice_sizes: Any,
+    mode: Any,
+    fill_value: Any,
+) -> Nodes:
+    numbers = _unbatched(dimension_numbers)
+    kept = [size for axis, size in enumerate(slice_sizes) if axis not in numbers.collapsed_slice_dims]
+    result = np.empty((*indices.shape[:-1], *kept), object)
+    for position, window in _indexed(x.shape, slice_sizes, indices, numbers.start_index_map, mode):
+        found = x[window].reshape(kept) if window else constants(g, fill_value, x.flat[0].dtype)
+        result[(*position, ...)] = found
+    return np.moveaxis(result, range(indices.ndim - 1, result.ndim), numbers.offset_dims)
+
+
+def _scatter(
+    combine: str | None,
+    g: Graph,
+    x: Nodes,
+    indices: Nodes,
+    updates: Nodes,
+    *,
+    dimension_numbers: Any,
+    mode: Any,
+    update_jaxpr: Any,
+) -> Nodes:
+    applied = [equation.primitive.name for equation in update_jaxpr.eqns] if update_jaxpr else []
+    if applied != ([combine] if combine else []):
+        raise Unsupported("it scatters through a function")
+    numbers, x = _unbatched(dimension_numbers), x.copy()
+    updates = np.moveaxis(updates, numbers.update_window_dims, range(indices.ndim - 1, updates.ndim))
+    lengths = iter(updates.shape[indices.ndim - 1 :])
+    sizes = [1 if axis in numbers.inserted_window_dims else next(lengths) for axis in range(x.ndim)]
+    for position, window in _indexed(x.shape, sizes, indices, numbers.scatter_dims_to_operand_dims, mode):
+        if window:
+            new = updates[(*position, ...)].reshape(sizes)
+            x[window] = each(partial(elementwise.RULES[combine], g), x[window], new) if combine else new
+    return x
+
+
+def _pairwise(combine: Callable[[Node, Node], Node], nodes: Sequence[Node]) -> Node:
+    """As a tree, whose branches a processor can work on at once."""
+    if len(nodes) < 3:
+        return reduce(combine, nodes)
+    middle = len(nodes) // 2
+    return combine(_pairwise(combine, nodes[:middle]), _pairwise(combine, nodes[middle:]))
+
+
+def _along(function: Callable[[list[Node]], Node], x: Nodes, axes: Sequence[int]) -> Nodes:
+    if not x.size:
+        raise Unsupported("it reduces an empty array")
+    moved = np.moveaxis(x, axes, range(x.ndim - len(axes), x.ndim))
+    shape = moved.shape[: x.ndim - len(axes)]
+    rows = moved.reshape(int(np.prod(shape)), -1).tolist()
+    return np.array([function(row) for row in rows], object).reshape(shape)
+
+
+def _reduce(name: str, g: Graph, x: Nodes, *, axes: Any) -> Nodes:
+    return _along(partial(_pairwise, partial(elementwise.RULES[name], g)), x, axes)
+
+
+def _cumulate(name: str, g: Graph, x: Nodes, *, axis: int, reverse: bool) -> Nodes:
+    way = partial(np.flip, axis=axis) if reverse else np.asarray
+    return way(np.frompyfunc(partial(elementwise.RULES[name], g), 2, 1).accumulate(way(x), axis=axis))
+
+
+def _position(comparison: str, g: Graph, x: Nodes, *, axes: Any, index_dtype: Any) -> Nodes:
+    """Of the first NaN, or else of the first extreme."""
+
+    def find(row: list[Node]) -> Node:
+        best, place = row[0], g.constant(0, np.dtype(index_dtype))
+        for number, node in enumerate(row[1:], start=1):
+            no_better = elementwise.RULES[comparison](g, node, best)
+            stays = g.apply("or", no_better, g.apply("ne", best, best))
+            best, place = g.select(stays, best, node), g.select(stays, place, g.constant(number, place.dtype))
+        return place
+
+    return _along(find, x, axes)
+
+
+def _dot_general(
+    g: Graph, x: Nodes, y: Nodes, *, dimension_numbers: Any, preferred_element_type: Any = None
+) -> Nodes:
+    def arranged(array: Nodes, summed: Any, batch: Any) -> Nodes:
+        free = [axis for axis in range(array.ndim) if axis not in (*summed, *batch)]
+        array = array.transpose(*batch, *free, *summed)
+        return array.reshape(*array.shape[: array.ndim - len(summed)], -1)
+
+    def product(a: Node, b: Node) -> Node:
+        dtype = np.dtype(preferred_element_type or a.dtype)
+        if dtype == BOOL:
+            raise Unsupported("it multiplies matrices of booleans")
+        return g.apply("mul", g.convert(a, dtype), g.convert(b, dtype))
+
+    (x_summed, y_summed), (x_batch, y_batch) = dimension_numbers
+    x, y, shared = arranged(x, x_summed, x_batch), arranged(y, y_summed, y_batch), len(x_batch)
+    x_free, y_free = x.ndim - 1 - shared, y.ndim - 1 - shared
+    x = np.expand_dims(x, tuple(range(shared + x_free, shared + x_free + y_free)))
+    y = np.expand_dims(y, tuple(range(shared, shared + x_free)))
+    return _along(partial(_sum_of_products, g), each(product, x, y), [-1])
+
+
+def _sum_of_products(g: Graph, terms: list[Node]) -> Node:
+    """In order, so that each product fuses with its addition. c (h x) + d (h y) becomes h (c x + d y)."""
+    add, terms = partial(g.apply, "add"), [t for t in terms if not (t.known and t.detail == 0)] or terms[:1]
+    scaled = [t.arguments for t in terms if t.operation == "mul" and t.arguments[1].known]
+    if len(terms) > 1 and len(scaled) == len(terms) and all(inner.operation == "mul" for inner, _ in scaled):
+        for factor in scaled[0][0].arguments:
+            if all(factor in inner.arguments for inner, _ in scaled):
+                rest = (
+                    g.apply("mul", inner.arguments[inner.arguments[0] is factor], c) for inner, c in scaled
+                )
+                return g.apply("mul", factor, reduce(add, rest))
+    return reduce(add, terms)
+
+
+_REDUCTIONS = {"sum": "add", "prod": "mul", "max": "max", "min": "min"}
+RULES: dict[str, Callable[..., Any]] = {
+    "broadcast_in_dim": _broadcast,
+    "reshape": lambda g, x, *, new_sizes: x.reshape(new_sizes),
+    "squeeze": lambda g, x, *, dimensions: x.squeeze(tuple(dimensions)),
+    "transpose": lambda g, x, *, permutation: x.transpose(permutation),
+    "rev": lambda g, x, *, dimensions: np.flip(x, tuple(dimensions)),
+    "tile": lambda g, x, *, reps: np.tile(x, reps),
+    "concatenate": lambda g, *xs, dimension: np.concatenate(xs, dimension),
+    "stack": lambda g, *xs, axis: np.stack(xs, axis),
+    "unstack": lambda g, x, *, axis: list(np.moveaxis(x, axis, 0)),
+    "split": lambda g, x, *, sizes, axis: np.split(x, np.cumsum(sizes)[:-1], axis),
+    "slice": _slice,
+    "pad": _pad,
+    "iota": _iota,
+    "dynamic_slice": _dynamic_slice,
+    "dynamic_update_slice": _dynamic_update_slice,
+    "gather": _gather,
+    "scatter": partial(_scatter, None),
+    "scatter-add": partial(_scatter, "add"),
+    **{f"reduce_{name}": partial(_reduce, rule) for name, rule in _REDUCTIONS.items()},
+    **{f"reduce_{name}": partial(_reduce, name) for name in ("and", "or")},
+    **{f"cum{name}": partial(_cumulate, rule) for name, rule in _REDUCTIONS.items()},
+    "argmax": partial(_position, "le"),
+    "argmin": partial(_position, "ge"),
+    "dot_general": _dot_general,
+}

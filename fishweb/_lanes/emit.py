@@ -1,0 +1,259 @@
+"""A graph as LLVM's text, with each scalar a vector of lanes."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from fishweb._lanes.graph import COMPARISONS, FUNCTIONS, Graph, Node, Region
+from fishweb._lanes.targets import Target
+
+_INSTRUCTIONS = {"sqrt", "fabs", "floor", "ceil", "trunc", "nearbyint", "copysign"}
+_FLOAT_COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
+
+# Steps every tile of lanes through every row of the record, from `first` until the passes through loops are
+# spent. A step that alone needs more of them stores nothing.
+_DRIVER = """
+define i64 @run(ptr %given, i64 %given_step, ptr %carry, ptr %record, i64 %record_step, i64 %stride,
+                i64 %count, i64 %first, i64 %end, i64 %passes) #0 {{
+entry:
+{flush}
+  br label %next
+next:
+  %position = phi i64 [%first, %entry], [%after, %next]
+  %left = phi i64 [%passes, %entry], [%still, %next]
+  %tile = udiv i64 %position, %count
+  %turn = urem i64 %position, %count
+  %column = mul i64 %tile, {tile_bytes}
+  %given_skip = mul i64 %turn, %given_step
+  %given_at = add i64 %given_skip, %column
+  %record_skip = mul i64 %turn, %record_step
+  %record_at = add i64 %record_skip, %column
+  %a = getelementptr i8, ptr %given, i64 %given_at
+  %b = getelementptr i8, ptr %carry, i64 %column
+  %c = getelementptr i8, ptr %record, i64 %record_at
+  %spent = call i64 @step(ptr %a, ptr %b, ptr %c, i64 %stride, i64 %passes)
+  %still = sub i64 %left, %spent
+  %completed = icmp sle i64 %spent, %passes
+  %advance = zext i1 %completed to i64
+  %after = add i64 %position, %advance
+  %unfinished = icmp ult i64 %after, %end
+  %able = icmp sgt i64 %still, 0
+  %more = and i1 %unfinished, %able
+  br i1 %more, label %next, label %done
+done:
+{restore}
+  ret i64 %after
+}}
+attributes #0 = {{ noinline nounwind "min-legal-vector-width"="{bits}" "prefer-vector-width"="{bits}" }}
+"""
+# Subnormal numbers are very slow, so they count as zero, as they do in XLA.
+_X86_MODE = {
+    "flush": """  %saved = alloca i32
+  %flushing = alloca i32
+  call void @llvm.x86.sse.stmxcsr(ptr %saved)
+  %mode = load i32, ptr %saved
+  %new_mode = or i32 %mode, 32832
+  store i32 %new_mode, ptr %flushing
+  call void @llvm.x86.sse.ldmxcsr(ptr %flushing)""",
+    "restore": "  call void @llvm.x86.sse.ldmxcsr(ptr %saved)",
+    "declarations": "declare void @llvm.x86.sse.stmxcsr(ptr)\ndeclare void @llvm.x86.sse.ldmxcsr(ptr)",
+}
+_ARM_MODE = {
+    "flush": """  %mode = call i64 @llvm.aarch64.get.fpcr()
+  %new_mode = or i64 %mode, 16777216
+  call void @llvm.aarch64.set.fpcr(i64 %new_mode)""",
+    "restore": "  call void @llvm.aarch64.set.fpcr(i64 %mode)",
+    "declarations": "declare i64 @llvm.aarch64.get.fpcr()\ndeclare void @llvm.aarch64.set.fpcr(i64)",
+}
+
+
+def _element(dtype: np.dtype) -> str:
+    if dtype.kind == "f":
+        return "double" if dtype.itemsize == 8 else "float"
+    return "i1" if dtype.kind == "b" else f"i{8 * dtype.itemsize}"
+
+
+def _needed(results: Sequence[Node]) -> set[Node | Region]:
+    needed: set[Node | Region] = set()
+    waiting = list(results)
+    while waiting:
+        node = waiting.pop()
+        if node not in needed:
+            needed.add(node)
+            waiting += node.region.carried[node] if node.operation == "carried" else node.arguments
+            if node.operation == "result":
+                needed.add(node.detail)
+                waiting.append(node.detail.going)
+    return needed
+
+
+def _in_order(items: list[Node | Region]) -> Iterator[Node | Region]:
+    """A value that has one user is computed just before that user, so that it need not wait in memory."""
+    for kind, group in itertools.groupby(items, type):
+        nodes: list[Any] = list(group)
+        if kind is Region:
+            yield from nodes
+            continue
+        users = Counter(argument for node in nodes for argument in set(node.arguments))
+        unwritten = set(nodes)
+        for root in (node for node in nodes if users[node] != 1):
+            stack = [root]
+            while stack:
+                if missing := next((x for x in stack[-1].arguments if x in unwritten), None):
+                    stack.append(missing)
+                else:
+                    unwritten.discard(stack[-1])
+                    yield stack.pop()
+
+
+class _Writer:
+    def __init__(self, lanes: int, needed: set[Node | Region]) -> None:
+        self.lanes, self.needed = lanes, needed
+        self.lines: list[str] = []
+        self.declarations: dict[str, str] = {}
+        self.names: dict[Node, str] = {}
+        self.block = "entry"
+
+    def type(self, dtype: np.dtype) -> str:
+        return f"<{self.lanes} x {_element(dtype)}>"
+
+    def typed(self, node: Node) -> str:
+        return f"{self.type(node.dtype)} {self.names[node]}"
+
+    def write(self, instruction: str) -> str:
+        name = f"%v{len(self.lines)}"
+        self.lines.append(f"{name} = {instruction}")
+        return name
+
+    def address(self, argument: int, row: int) -> str:
+        return self.write(f"getelementptr i8, ptr %p{argument}, i64 {self.write(f'mul i64 %stride, {row}')}")
+
+    def call(self, name: str, result: str, kind: str, arguments: Sequence[str]) -> str:
+        self.declarations[name] = f"declare {result} @{name}({', '.join([kind] * len(arguments))})"
+        return self.write(f"call {result} @{name}({', '.join(f'{kind} {value}' for value in arguments)})")
+
+    def region(self, region: Region) -> None:
+        for item in _in_order([item for item in region.items if item in self.needed]):
+            if isinstance(item, Region):
+                self.loop(item)
+            elif item.operation != "carried":
+                self.names[item] = self.node(item)
+
+    def loop(self, region: Region) -> None:
+        assert region.going is not None
+        before, label = self.block, f"loop{len(self.lines)}"
+        self.lines += [f"br label %{label}", f"{label}:"]
+        self.block, first_line = label, len(self.lines)
+        carried = [node for node in region.carried if node in self.needed]
+        for node in carried:
+            self.names[node] = self.write("")
+        self.region(region)
+        spent = self.write(f"add i64 {self.write('load volatile i64, ptr %spent')}, 1")
+        self.lines.append(f"store volatile i64 {spent}, ptr %spent")
+        mask = self.write(f"bitcast {self.typed(region.going)} to i{self.lanes}")
+        wanted = self.write(f"icmp ne i{self.lanes} {mask}, 0")
+        again = self.write(f"and i1 {wanted}, {self.write(f'icmp sle i64 {spent}, %passes')}")
+        for line, node in enumerate(carried, start=first_line):
+            start, changed = (self.names[value] for value in region.carried[node])
+            self.lines[line] += (
+                f"phi {self.type(node.dtype)} [{start}, %{before}], [{changed}, %{self.block}]"
+            )
+        self.lines += [f"br i1 {again}, label %{label}, label %after_{label}", f"after_{label}:"]
+        self.block = f"after_{label}"
+
+    def node(self, node: Node) -> str:
+        operation, kind = node.operation, self.type(node.dtype)
+        if operation == "constant":
+            is_float = node.dtype.kind == "f"
+            text = f"0x{int(np.float64(node.detail).view('u8')):016X}" if is_float else int(node.detail)
+            return f"splat ({_element(node.dtype)} {text})"
+        if operation == "input":
+            return self.write(f"load {kind}, ptr {self.address(*node.detail)}, align {node.dtype.itemsize}")
+        first, *others = node.arguments
+        if operation == "result":
+            return self.names[first]
+        if operation == "select":
+            return self.write(f"select {', '.join(map(self.typed, node.arguments))}")
+        if operation == "bitcast":
+            return self.write(f"bitcast {self.typed(first)} to {kind}")
+        if operation == "convert":
+            return self.convert(first, node.dtype)
+        if operation in FUNCTIONS:
+            return self.function(node)
+        if operation == "neg":
+            start = f"fneg {kind}" if node.dtype.kind == "f" else f"sub {kind} zeroinitializer,"
+            return self.write(f"{start} {self.names[first]}")
+        return self.write(f"{_binary(operation, first.dtype)} {self.typed(first)}, {self.names[others[0]]}")
+
+    def suffix(self, dtype: np.dtype) -> str:
+        return f"v{self.lanes}{'f' if dtype.kind == 'f' else 'i'}{8 * dtype.itemsize}"
+
+    def convert(self, node: Node, dtype: np.dtype) -> str:
+        source, kind = node.dtype, self.type(dtype)
+        if source.kind == "f" and dtype.kind != "f":
+            sign = "s" if dtype.kind == "i" else "u"
+            name = f"llvm.fpto{sign}i.sat.{self.suffix(dtype)}.{self.suffix(source)}"
+            return self.call(name, kind, self.type(source), [self.names[node]])
+        if source.kind == "f":
+            instruction = "fpext" if dtype.itemsize > source.itemsize else "fptrunc"
+        elif dtype.kind == "f":
+            instruction = "sitofp" if source.kind == "i" else "uitofp"
+        elif source.kind == "b" or dtype.itemsize > source.itemsize:
+            instruction = "sext" if source.kind == "i" else "zext"
+        else:
+            instruction = "trunc" if dtype.itemsize < source.itemsize else "bitcast"
+        return self.write(f"{instruction} {self.typed(node)} to {kind}")
+
+    def function(self, node: Node) -> str:
+        kind, element = self.type(node.dtype), _element(node.dtype)
+        if node.operation in _INSTRUCTIONS:
+            arguments = [self.names[argument] for argument in node.arguments]
+            return self.call(f"llvm.{node.operation}.{self.suffix(node.dtype)}", kind, kind, arguments)
+        vector, name = "poison", node.operation + "f" * (element == "float")
+        for lane in range(self.lanes):
+            scalars = [self.write(f"extractelement {self.typed(x)}, i32 {lane}") for x in node.arguments]
+            value = self.call(name, element, element, scalars)
+            vector = self.write(f"insertelement {kind} {vector}, {element} {value}, i32 {lane}")
+        return vector
+
+
+def _binary(operation: str, dtype: np.dtype) -> str:
+    if dtype.kind == "f":
+        return (
+            f"fcmp {_FLOAT_COMPARISONS[operation]}" if operation in COMPARISONS else f"f{operation} contract"
+        )
+    sign = "s" if dtype.kind == "i" else "u"
+    if operation in COMPARISONS:
+        return f"icmp {operation if operation in ('eq', 'ne') else sign + operation}"
+    special = {"div": f"{sign}div", "shift_left": "shl", "shift_right": "ashr" if sign == "s" else "lshr"}
+    return special.get(operation, operation)
+
+
+def emit(graph: Graph, carry: Sequence[Node], record: Sequence[Node], dtype: np.dtype, target: Target) -> str:
+    """A module whose `run` repeats the graph, which reads arguments 0 and 1, and replaces argument 1."""
+    writer = _Writer(target.bits // (8 * dtype.itemsize), _needed([*carry, *record]))
+    # The alignment is the whole stack frame's, so that no spilled vector straddles two cache lines.
+    writer.lines += ["%spent = alloca i64, align 64", "store volatile i64 1, ptr %spent"]
+    writer.region(graph.top)
+    spent = writer.write("load volatile i64, ptr %spent")
+    completed = writer.write(f"icmp sle i64 {spent}, %passes")
+    writer.lines += [f"br i1 {completed}, label %keep, label %leave", "keep:"]
+    for argument, nodes in ((1, carry), (2, record)):
+        for row, node in enumerate(nodes):
+            address = writer.address(argument, row)
+            writer.lines.append(f"store {writer.typed(node)}, ptr {address}, align {dtype.itemsize}")
+    writer.lines += ["br label %leave", "leave:", f"ret i64 {spent}"]
+    mode = _X86_MODE if target.is_x86 else _ARM_MODE
+    return "\n".join(
+        [
+            "define internal i64 @step(ptr %p0, ptr %p1, ptr %p2, i64 %stride, i64 %passes) #0 {\nentry:",
+            *writer.lines,
+            "}",
+            _DRIVER.format(**mode, bits=target.bits, tile_bytes=target.bits // 8),
+            mode["declarations"],
+            *writer.declarations.values(),
+        ]
+    )

@@ -1,0 +1,205 @@
+"""A program as a graph of operations on scalars, simplified as it is built.
+
+Equal operations are one node, operations on constants are folded, and each node belongs to the outermost
+loop in which its arguments exist. No operation can trap, so any may be computed although it is not needed.
+
+As in XLA, products fuse with sums, the terms of a sum may be regrouped, and the sign of a zero may be lost.
+"""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+BOOL = np.dtype(bool)
+MOST_NODES = 2_000_000
+
+
+class Unsupported(Exception):
+    """The function cannot be compiled to lanes. The message says what stood in the way."""
+
+
+class Node:
+    __slots__ = ("arguments", "detail", "dtype", "number", "operation", "region")
+
+    def __init__(
+        self,
+        operation: str,
+        dtype: np.dtype,
+        arguments: tuple["Node", ...],
+        detail: Any,
+        region: "Region",
+        number: int,
+    ) -> None:
+        self.operation, self.dtype, self.arguments = operation, dtype, arguments
+        self.detail, self.region, self.number = detail, region, number
+
+    @property
+    def known(self) -> bool:
+        """Whether it is a constant, whose value is `detail`."""
+        return self.operation == "constant"
+
+
+@dataclasses.dataclass(eq=False)
+class Region:
+    """The whole program, or the body of a loop that repeats while any lane's `going` is true."""
+
+    depth: int
+    items: list["Node | Region"] = dataclasses.field(default_factory=list)
+    # For each value that a loop carries: what it starts as, and what a pass turns it into.
+    carried: dict[Node, tuple[Node, Node]] = dataclasses.field(default_factory=dict)
+    going: Node | None = None
+
+
+# These take and give floats. Those that are no instruction of a processor are called from the C library.
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "sqrt": np.sqrt,
+    "fabs": np.abs,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "trunc": np.trunc,
+    "nearbyint": np.rint,
+    "copysign": np.copysign,
+    "fmod": np.fmod,
+    "atan2": np.arctan2,
+    **{name: getattr(np, name) for name in ("exp2", "cbrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+}
+COMPARISONS = {"lt": np.less, "le": np.less_equal, "eq": np.equal, "ne": np.not_equal}
+_FOLDS = {
+    **FUNCTIONS,
+    **COMPARISONS,
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": lambda x, y: x / y if x.dtype.kind == "f" else (x - np.fmod(x, y)) // y,
+    "neg": np.negative,
+    "and": np.bitwise_and,
+    "or": np.bitwise_or,
+    "xor": np.bitwise_xor,
+    "shift_left": np.left_shift,
+    "shift_right": np.right_shift,
+}
+_COMMUTATIVE = {"add", "mul", "and", "or", "xor", "eq", "ne"}
+_NEUTRAL = {"add": 0, "sub": 0, "mul": 1, "div": 1, "or": 0, "xor": 0}
+
+
+class Graph:
+    def __init__(self) -> None:
+        self.top = self._open = Region(0)
+        self._nodes: dict[Any, Node] = {}
+        self._count = 0
+
+    def _new(
+        self, operation: str, dtype: np.dtype, arguments: tuple[Node, ...], detail: Any, region: Region
+    ) -> Node:
+        self._count += 1
+        if self._count > MOST_NODES:
+            raise Unsupported(f"it has over {MOST_NODES:,} operations")
+        node = Node(operation, dtype, arguments, detail, region, self._count)
+        region.items.append(node)
+        return node
+
+    def _shared(self, operation: str, dtype: np.dtype, *arguments: Node) -> Node:
+        key = operation, dtype, arguments
+        if key not in self._nodes:
+            region = self.top
+            for argument in arguments:
+                if argument.region.depth > region.depth:
+                    region = argument.region
+            self._nodes[key] = self._new(operation, dtype, arguments, None, region)
+        return self._nodes[key]
+
+    def input(self, dtype: np.dtype, place: Any) -> Node:
+        return self._new("input", dtype, (), place, self.top)
+
+    def constant(self, value: Any, dtype: np.dtype) -> Node:
+        if dtype.kind not in "biu" and dtype not in (np.float32, np.float64):
+            raise Unsupported(f"it uses {dtype} numbers")
+        value = dtype.type(value)
+        key = dtype, value.tobytes()
+        if key not in self._nodes:
+            self._nodes[key] = self._new("constant", dtype, (), value, self.top)
+        return self._nodes[key]
+
+    def apply(self, operation: str, first: Node, second: Any = None) -> Node:
+        """An operation on one node or two of one type. `second` may be a plain number."""
+        dtype = BOOL if operation in COMPARISONS else first.dtype
+        if second is None:
+            if first.known:
+                return self.constant(_FOLDS[operation](first.detail), dtype)
+            return self._shared(operation, dtype, first)
+        if not isinstance(second, Node):
+            second = self.constant(second, first.dtype)
+        if first.dtype != second.dtype:
+            raise Unsupported(f"it applies {operation} to {first.dtype} and {second.dtype}")
+        if first.known and second.known:
+            return self.constant(_FOLDS[operation](first.detail, second.detail), dtype)
+        if operation in _COMMUTATIVE and (first.known or (not second.known and first.number > second.number)):
+            first, second = second, first
+        if second.known and second.detail == _NEUTRAL.get(operation):
+            return first
+        if second.known and dtype == BOOL and operation in ("and", "or"):
+            return second if second.detail == (operation == "or") else first
+        return self._shared(operation, dtype, first, second)
+
+    def invert(self, node: Node) -> Node:
+        return self.apply("xor", node, ~node.dtype.type(0))
+
+    def select(self, which: Node, yes: Node, no: Node) -> Node:
+        if yes is no or which.known:
+            return yes if yes is no or which.detail else no
+        if yes.operation == "select" and yes.arguments[2] is no:
+            inner, yes, _ = yes.arguments
+            which = self.apply("and", which, inner)
+        return self._shared("select", yes.dtype, which, yes, no)
+
+    def convert(self, node: Node, dtype: np.dtype) -> Node:
+        """The same number in another type. A float saturates as an integer, and NaN becomes 0."""
+        if node.dtype == dtype:
+            return node
+        if dtype == BOOL:
+            return self.apply("ne", node, 0)
+        zero = self.constant(0, dtype)
+        if not node.known:
+            return self._shared("convert", dtype, node)
+        if node.dtype.kind == "f" and dtype.kind != "f":
+            limits, number = np.iinfo(dtype), float(node.detail)
+            inside = min(max(number, limits.min), limits.max)
+            return zero if np.isnan(number) else self.constant(int(inside), dtype)
+        return self.constant(node.detail.astype(dtype), dtype)
+
+    def bitcast(self, node: Node, dtype: np.dtype) -> Node:
+        self.constant(0, dtype)  # Checks the type.
+        if node.dtype == dtype:
+            return node
+        if node.dtype.itemsize != dtype.itemsize:
+            raise Unsupported(f"it reads {node.dtype} as {dtype}")
+        if node.known:
+            return self.constant(node.detail.view(dtype), dtype)
+        return self._shared("bitcast", dtype, node)
+
+    def loop(
+        self,
+        going: Node,
+        start: Sequence[Node],
+        body: Callable[[Node, list[Node]], tuple[Node, Sequence[Node]]],
+    ) -> list[Node]:
+        """Repeat `body(going, values) -> (again, values)`. A lane that is not going keeps its values."""
+        outer = self._open
+        region = self._open = Region(outer.depth + 1)
+        try:
+            now, *values = (self._new("carried", node.dtype, (), None, region) for node in (going, *start))
+            again, changed = body(now, values)
+            region.going = self.apply("and", now, again)
+            changed = [self.select(now, new, old) for new, old in zip(changed, values, strict=True)]
+        finally:
+            self._open = outer
+        pairs = zip((going, *start), (region.going, *changed), strict=True)
+        region.carried = dict(zip((now, *values), pairs, strict=True))
+        outer.items.append(region)
+        return [
+            first if new is old else self._new("result", new.dtype, (new,), region, outer)
+            for first, old, new in zip(start, values, changed, strict=True)
+        ]

@@ -1,0 +1,214 @@
+"""From a jaxpr to a graph. Each lane gets the result that the function would give for its point alone."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache, partial
+from typing import Any
+
+import jax
+import numpy as np
+from jax.extend.core import Literal
+
+from fishweb._lanes import arrays, elementwise
+from fishweb._lanes.arrays import Nodes, constants, each
+from fishweb._lanes.graph import BOOL, Graph, Node, Unsupported
+
+_MOST_UNROLLED = 16
+_CALLS = {
+    **dict.fromkeys(("jit", "pjit", "remat2"), "jaxpr"),
+    **dict.fromkeys(("closed_call", "custom_jvp_call", "custom_vjp_call"), "call_jaxpr"),
+}
+# Equinox's primitives only matter under vmap or grad, so their own plain implementations are compiled.
+_EQUINOX = {
+    *("maybe_set", "select_if_vmap", "nonbatchable", "nondifferentiable", "nondifferentiable_backward"),
+    *("unvmap_all", "unvmap_any", "unvmap_max"),
+}
+# Options that cannot change a result, or that repeat what the shapes say. Any other that a rule does not
+# take must be None, so that a new version of JAX cannot change a meaning unnoticed.
+_HINTS = {
+    *("weak_type", "precision", "unique_indices", "indices_are_sorted", "update_consts"),
+    *("unroll", "linear", "_split_transpose", "num_consts", "num_carry", "ft_in", "ft_out"),
+}
+
+
+@cache
+def _options_of(rule: Callable[..., Any]) -> set[str]:
+    parameters = inspect.signature(rule).parameters.values()
+    return {parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY}
+
+
+def _understood(rule: Callable[..., Any], equation: Any) -> dict[str, Any]:
+    taken = _options_of(rule)
+    for name, value in equation.params.items():
+        if name not in taken and name not in _HINTS and value is not None:
+            raise Unsupported(f"it uses {equation.primitive.name} with the option {name}")
+    return {name: value for name, value in equation.params.items() if name in taken}
+
+
+def evaluate(g: Graph, active: Node, program: Any, arguments: Sequence[Nodes]) -> list[Nodes]:
+    """The results of a jaxpr. Loops take no steps in the lanes that are not `active`."""
+    jaxpr = getattr(program, "jaxpr", program)
+    values = {
+        variable: constants(g, value, variable.aval.dtype)
+        for variable, value in zip(jaxpr.constvars, getattr(program, "consts", ()), strict=True)
+    }
+    values.update(zip(jaxpr.invars, arguments, strict=True))
+
+    def read(variable: Any) -> Nodes:
+        if isinstance(variable, Literal):
+            return constants(g, variable.val, variable.aval.dtype)  # pyright: ignore[reportAttributeAccessIssue]
+        return values[variable]
+
+    equation: Any
+    for equation in jaxpr.eqns:
+        results = _apply(g, active, equation, [read(variable) for variable in equation.invars])
+        for variable, result in zip(equation.outvars, results, strict=True):
+            values[variable] = result = np.asarray(result, object)
+            promised: Any = variable.aval
+            if result.shape != promised.shape or (result.size and result.flat[0].dtype != promised.dtype):
+                raise Unsupported(f"it uses {equation.primitive.name} in an unknown way")
+    return [read(variable) for variable in jaxpr.outvars]
+
+
+def _apply(g: Graph, active: Node, equation: Any, inputs: list[Nodes]) -> Sequence[Any]:
+    primitive = equation.primitive
+    if rule := elementwise.RULES.get(primitive.name):
+        return [each(partial(rule, g, **_understood(rule, equation)), *inputs)]
+    if rule := arrays.RULES.get(primitive.name):
+        results = rule(g, *inputs, **_understood(rule, equation))
+        return results if primitive.multiple_results else [results]
+    if rule := CONTROL.get(primitive.name):
+        return rule(g, active, equation, inputs, **_understood(rule, equation))
+    if primitive.name in _CALLS:
+        return evaluate(g, active, equation.params[_CALLS[primitive.name]], inputs)
+    if primitive.name in _EQUINOX:
+        types = tuple((given.aval.shape, given.aval.dtype) for given in equation.invars)
+        return evaluate(g, active, _implementation(primitive, types, tuple(equation.params.items())), inputs)
+    raise Unsupported(f"it uses {primitive.name}")
+
+
+@lru_cache(maxsize=256)
+def _implementation(primitive: Any, types: Any, options: Any) -> Any:
+    shapes = (jax.ShapeDtypeStruct(*its) for its in types)
+    return jax.make_jaxpr(partial(primitive.impl, **dict(options)))(*shapes)
+
+
+def _cond(g: Graph, active: Node, equation: Any, inputs: list[Nodes], *, branches: Any) -> list[Nodes]:
+    index, operands = inputs[0][()], inputs[1:]
+    if index.known:
+        return evaluate(g, active, branches[int(index.detail)], operands)
+    chosen: list[Nodes] = []
+    for number, branch in enumerate(branches):
+        here = g.apply("eq", index, number)
+        results = evaluate(g, g.apply("and", active, here), branch, operands)
+        chosen = [
+            each(partial(g.select, here), *pair) for pair in zip(results, chosen or results, strict=True)
+        ]
+    return chosen
+
+
+def _repeat(
+    g: Graph,
+    active: Node,
+    test: Callable[[Node, list[Nodes]], Node],
+    body: Callable[[Node, list[Nodes]], list[Nodes]],
+    start: list[Nodes],
+    *,
+    may_be_short: bool,
+) -> list[Nodes]:
+    # A short loop of known length, such as that over a solver's stages, is unrolled.
+    carry = start
+    for _ in range(_MOST_UNROLLED if may_be_short else 0):
+        again = test(active, carry)
+        if not again.known:
+            break
+        if not again.detail:
+            return carry
+        carry = body(active, carry)
+
+    def flat(values: list[Nodes]) -> list[Node]:
+        return [node for array in values for node in array.flat]
+
+    def shaped(nodes: list[Node]) -> list[Nodes]:
+        parts = np.split(np.array(nodes, object), np.cumsum([array.size for array in start])[:-1])
+        return [part.reshape(array.shape) for part, array in zip(parts, start, strict=True)]
+
+    def one_pass(going: Node, nodes: list[Node]) -> tuple[Node, list[Node]]:
+        changed = body(going, shaped(nodes))
+        return test(going, changed), flat(changed)
+
+    return shaped(g.loop(g.apply("and", active, test(active, start)), flat(start), one_pass))
+
+
+def _while(
+    g: Graph,
+    active: Node,
+    equation: Any,
+    inputs: list[Nodes],
+    *,
+    cond_jaxpr: Any,
+    cond_nconsts: int,
+    body_jaxpr: Any,
+    body_nconsts: int,
+) -> list[Nodes]:
+    first_carried = cond_nconsts + body_nconsts
+    return _repeat(
+        g,
+        active,
+        lambda going, carry: evaluate(g, going, cond_jaxpr, inputs[:cond_nconsts] + carry)[0][()],
+        lambda going, carry: evaluate(g, going, body_jaxpr, inputs[cond_nconsts:first_carried] + carry),
+        inputs[first_carried:],
+        may_be_short=all(inner.primitive.name != "while" for inner in body_jaxpr.eqns),
+    )
+
+
+def _scan(
+    g: Graph, active: Node, equation: Any, inputs: list[Nodes], *, jaxpr: Any, length: int, reverse: bool
+) -> list[Nodes]:
+    def unstacked(outside: Any, inside: Any) -> int:
+        return sum(a.aval.shape == b.aval.shape for a, b in zip(outside, inside, strict=True))
+
+    # Read from the shapes, because the options that say so differ between versions of JAX.
+    step = getattr(jaxpr, "jaxpr", jaxpr)
+    whole, carried = unstacked(equation.invars, step.invars), unstacked(equation.outvars, step.outvars)
+    fixed, carry, stacked = inputs[: whole - carried], inputs[whole - carried : whole], inputs[whole:]
+    outputs = [np.empty(variable.aval.shape, object) for variable in equation.outvars[carried:]]
+    if stacked or outputs:
+        for position in reversed(range(length)) if reverse else range(length):
+            results = evaluate(g, active, jaxpr, [*fixed, *carry, *(x[position, ...] for x in stacked)])
+            carry = results[:carried]
+            for output, result in zip(outputs, results[carried:], strict=True):
+                output[position, ...] = result
+        return [*carry, *outputs]
+    return _repeat(
+        g,
+        active,
+        lambda _, carry: g.apply("lt", carry[0][()], length),
+        lambda going, carry: [
+            np.asarray(g.apply("add", carry[0][()], 1), object),
+            *evaluate(g, going, jaxpr, fixed + carry[1:]),
+        ],
+        [constants(g, 0, np.int64), *carry],
+        may_be_short=length < _MOST_UNROLLED,
+    )[1:]
+
+
+CONTROL: dict[str, Callable[..., list[Nodes]]] = {"cond": _cond, "while": _while, "scan": _scan}
+
+
+def lower(function: Callable[..., Any], sizes: Sequence[int], dtype: np.dtype) -> tuple[Graph, list[Nodes]]:
+    """The graph of a function from some vectors to others. An input's place is (argument, row)."""
+    traced = jax.make_jaxpr(function)(*(jax.ShapeDtypeStruct((size,), dtype) for size in sizes))
+    g = Graph()
+    inputs = [
+        np.array([g.input(dtype, (argument, row)) for row in range(size)], object)
+        for argument, size in enumerate(sizes)
+    ]
+    try:
+        with np.errstate(all="ignore"):
+            return g, evaluate(g, g.constant(True, BOOL), traced, inputs)
+    except Unsupported:
+        raise
+    except Exception as error:
+        # The function itself is sound, since JAX traced it. So this is a jaxpr of an unforeseen form.
+        raise Unsupported(f"its jaxpr has an unknown form ({type(error).__name__}: {error})") from error
