@@ -7,8 +7,8 @@ PYTEST = $(VENV)/bin/python -m pytest -q -n auto --dist loadfile $(ARGS)
 
 .PHONY: demo test test-slow test-examples test-package lint benchmark
 
-demo: $(VENV)/.installed  ## The 64 x 64 Baltic sweep; writes sweep.nc and sweep.png
-	$(VENV)/bin/fishweb sweep
+demo: $(VENV)/.installed  ## The 64 x 64 long-run map of the Baltic; writes sweep.nc and sweep.png
+	$(VENV)/bin/fishweb sweep --long-run
 
 test: $(VENV)/.installed-dev
 	$(PYTEST) -m "not slow and not examples and not package"

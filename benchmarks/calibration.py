@@ -109,8 +109,8 @@ def calibration(quick):
         if gap < 0.05:
             break
     print(
-        f"  {seconds / single:.1f} times faster from one start (target 20), "
-        f"{seconds / several:.1f} by default"
+        f"  {seconds / single:.1f} times faster from one start, "
+        f"{seconds / several:.1f} from the default six (target 20)"
     )
 
 

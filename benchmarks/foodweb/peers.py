@@ -122,7 +122,7 @@ def with_vmap(threads=None):
     import jax
     import jax.numpy as jnp
 
-    from fishweb.foodweb._equations import transition_rate
+    from fishweb.foodweb._models.stage_equations import transition_rate
 
     @jax.jit
     @functools.partial(jax.vmap, in_axes=(0, 0, None))

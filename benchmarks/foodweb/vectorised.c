@@ -1,7 +1,13 @@
-/* The practical limit: the same method by hand for eight points at a time, each with its own step. */
+/* The practical limit: the same method by hand for a vector register of points at a time, each with its own step. */
 #include <math.h>
 #include <string.h>
+#if defined(__AVX512F__)
 #define LANES 8
+#elif defined(__AVX__)
+#define LANES 4
+#else
+#define LANES 2
+#endif
 typedef double real __attribute__((vector_size(8 * LANES)));
 typedef long long bits __attribute__((vector_size(8 * LANES)));
 #define REAL(x) ((real){0} + (x))

@@ -1,6 +1,7 @@
 """The command tree, and the one place where errors become messages and exit statuses."""
 
 import gc
+import os
 import shlex
 import sys
 from collections.abc import Sequence
@@ -14,6 +15,8 @@ from fishweb._progress import clock
 from fishweb._runtime import cache_compiled_code
 from fishweb.cli import _age, _decline, _example, _foodweb, _mar, _show, _surplus
 from fishweb.cli._common import command_line
+
+_INTERRUPTED = 130
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
@@ -70,4 +73,9 @@ def run(arguments: Sequence[str]) -> int:
 def main() -> None:
     cache_compiled_code()
     gc.set_threshold(200_000)  # Importing and tracing make many objects and little garbage.
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    if status == _INTERRUPTED:
+        # A compiler may still be at work on another thread, and Python would wait for it.
+        sys.stdout.flush()
+        os._exit(status)
+    sys.exit(status)

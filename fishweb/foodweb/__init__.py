@@ -7,8 +7,8 @@ from fishweb._lazy import lazy_exports as _lazy_exports
 if TYPE_CHECKING:
     from fishweb.foodweb._calibrate import Calibration, calibrate, calibration_model
     from fishweb.foodweb._growth import Exponent, invasion_rate, lyapunov_exponent
-    from fishweb.foodweb._model import FoodWeb
-    from fishweb.foodweb._model_file import baltic, load
+    from fishweb.foodweb._models.file import baltic, load
+    from fishweb.foodweb._models.web import FoodWeb
     from fishweb.foodweb._optimise import Optimum, optimise
     from fishweb.foodweb._orbit import Orbit, orbit
     from fishweb.foodweb._risk import Risk, risk
@@ -46,18 +46,18 @@ __getattr__, __dir__ = _lazy_exports(
     {
         "Calibration": "_calibrate",
         "Exponent": "_growth",
-        "FoodWeb": "_model",
+        "FoodWeb": "_models.web",
         "Optimum": "_optimise",
         "Orbit": "_orbit",
         "Risk": "_risk",
         "Run": "_run",
         "Sweep": "_sweep",
         "TippingPoints": "_tipping",
-        "baltic": "_model_file",
+        "baltic": "_models.file",
         "calibrate": "_calibrate",
         "calibration_model": "_calibrate",
         "invasion_rate": "_growth",
-        "load": "_model_file",
+        "load": "_models.file",
         "lyapunov_exponent": "_growth",
         "optimise": "_optimise",
         "orbit": "_orbit",

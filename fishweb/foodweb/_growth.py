@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fishweb._errors import ComputationError, check_count
-from fishweb.foodweb import _status
-from fishweb.foodweb._grid._batch import Batch
-from fishweb.foodweb._long_run import Attractors, invasion_rates, settle
-from fishweb.foodweb._long_run._chart import Chart, spectral_radius
-from fishweb.foodweb._long_run._leap import yearly_jacobians
-from fishweb.foodweb._long_run._windows import lyapunov_exponents
-from fishweb.foodweb._model import FoodWeb, check_species, check_web
+from fishweb.foodweb._long_run import Attractors, find_attractors, invasion_rates
+from fishweb.foodweb._long_run.coordinates import Coordinates
+from fishweb.foodweb._long_run.extrapolation import spectral_radius, yearly_jacobians
+from fishweb.foodweb._long_run.windows import lyapunov_exponents
+from fishweb.foodweb._models.web import FoodWeb, check_species, check_web
+from fishweb.foodweb._solvers import status as _status
+from fishweb.foodweb._solvers.batch import Batch
 
 _RTOL = 1e-8
 
@@ -24,12 +24,11 @@ class Exponent(NamedTuple):
 
 
 def _attractor(web: FoodWeb, without: str | None) -> tuple[Batch, np.ndarray, Attractors]:
-    batch, values = Batch.general(web, rtol=_RTOL)
-    varied = values[:, None]
+    batch, varied = Batch.of(web, [], rtol=_RTOL), np.empty((0, 1))
     start = batch.start(varied)
     if without:
-        start[batch.layout.rows(without)] = 0.0
-    found = settle(batch, varied, start)
+        start[batch.model.rows(without)] = 0.0
+    found = find_attractors(batch, varied, start)
     if found.status[0] != _status.OK:
         raise ComputationError(f"No attractor was found: {_status.CAUSES[_status.NAMES[found.status[0]]]}.")
     return batch, varied, found
@@ -67,10 +66,12 @@ def lyapunov_exponent(web: FoodWeb, *, years: int = 4096) -> Exponent:
     check_web(web)
     years = -(-check_count("years", years, most=1_000_000) // 256) * 256
     batch, varied, found = _attractor(web, None)
-    chart = Chart.of(batch)
+    coordinates = Coordinates.of(batch)
     if found.repeats[0]:
-        period, rows = int(found.period[0]), ~chart.states_of(~found.persists[:, 0])
-        jacobian = yearly_jacobians(batch, varied, found.final, period)[:, rows][:, :, rows]
+        period = int(found.period[0])
+        jacobian = yearly_jacobians(batch, coordinates, varied, found.final, period, _RTOL)
         return Exponent(float(np.log(spectral_radius(jacobian)[0])) / period, 0.0)
-    exponent, error = lyapunov_exponents(batch, chart, varied, found.final, ~found.persists, years)
+    exponent, error = lyapunov_exponents(
+        batch, coordinates, varied, found.final, ~found.persists, years, _RTOL
+    )
     return Exponent(float(exponent[0]), float(error[0]))

@@ -1,5 +1,6 @@
 """One orbit, as a pure and differentiable function of the web."""
 
+import dataclasses
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -11,8 +12,10 @@ import optimistix as optx
 from jaxtyping import Array, ArrayLike, Bool, Complex, Float
 
 from fishweb._errors import InputError, check_count, check_float64
-from fishweb.foodweb import _season, _status
-from fishweb.foodweb._model import FoodWeb, check_output_name, check_web, start_values
+from fishweb.foodweb._models.interface import Model
+from fishweb.foodweb._models.web import FoodWeb, check_output_name, check_web, start_values
+from fishweb.foodweb._solvers.engine import check_engine
+from fishweb.foodweb._solvers.traced import Solver, Yearly, run_years, start_state
 
 _RTOL = 1e-10
 _LONGEST_PERIOD = 64
@@ -34,26 +37,30 @@ class Orbit(eqx.Module):
     period: int = eqx.field(static=True)
 
     def __getitem__(self, output: str) -> Float[Array, " period"]:
-        check_output_name(self.web._layout, output)
+        check_output_name(self.web._model, output)
         return self.outputs[output]
 
     @property
     def state(self) -> dict[str, Float[Array, ""]]:
         """Each resource and stage at the start of the first year."""
-        layout = self.web._layout
-        return {name: self.web[path] for name, path in zip(layout.states, layout.start_paths, strict=True)}
+        model = self.web._model
+        return {name: self.web[path] for name, path in zip(model.states, model.start_paths, strict=True)}
 
     @property
     def multipliers(self) -> Complex[Array, " states"]:
         """The Floquet multipliers over one period, the largest first. They have no gradient."""
         values = _without_gradient(self.web._values)
-        return _multipliers(_season.Solver(self.web._layout, 16 * _status.MAX_STEPS), self.period, values)
+        return _multipliers(_solver(self.web._model), self.period, values)
 
     @property
     def stable(self) -> Bool[Array, ""]:
         """Whether small disturbances die out, the arrival of an absent species included."""
         still = jax.lax.stop_gradient(self)
         return jnp.abs(still.multipliers[0]) < 1
+
+
+def _solver(model: Model) -> Solver:
+    return Solver(model, _RTOL, engine=check_engine("auto"))
 
 
 @jax.custom_jvp
@@ -82,31 +89,31 @@ def orbit(web: FoodWeb, *, period: int = 1, start: Mapping[str, ArrayLike] | Non
         >>> bool(fw.foodweb.orbit(fw.foodweb.baltic()).stable)
         True
     """
-    layout = check_web(web)
+    model = check_web(web)
     check_float64()
     period = check_count("period", period, most=_LONGEST_PERIOD)
-    web = web.set(start_values(layout, start))
-    state, outputs, ok = _solve(_season.Solver(layout, 16 * _status.MAX_STEPS), period, web._values)
-    values = web._values | dict(zip(layout.start_paths, state, strict=True))
-    return Orbit(
-        FoodWeb(web.name, layout, values), dict(zip(layout.outputs, outputs, strict=True)), ok, period
+    web = web.set(start_values(model, start))
+    state, outputs, ok = _solve(_solver(model), period, web._values)
+    on_orbit = dataclasses.replace(
+        web, _values=web._values | dict(zip(model.start_paths, state, strict=True))
     )
+    return Orbit(on_orbit, dict(zip(model.outputs, outputs, strict=True)), ok, period)
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _solve(solver: _season.Solver, period: int, values: dict[str, Array]) -> tuple[Array, Array, Array]:
-    def run(state: Array, values: dict[str, Array]) -> tuple[Array, _season.Year, Array]:
-        return _season.run_years(_season.year, solver, values, {}, state, period, _RTOL)
+def _solve(solver: Solver, period: int, values: dict[str, Array]) -> tuple[Array, Array, Array]:
+    def run(state: Array, values: dict[str, Array]) -> Yearly:
+        return run_years(solver, period, values, state, jnp.ones(()))
 
     def mismatch(logs: Array, given: tuple[Array, dict[str, Array]]) -> Array:
         guess, values = given
         state = guess * jnp.exp(logs)
-        ratio = run(state, values)[0] / jnp.where(guess > 0, state, 1.0)
+        ratio = run(state, values).states[-1] / jnp.where(guess > 0, state, 1.0)
         return jnp.where(guess > 0, jnp.log(jnp.where(guess > 0, ratio, 1.0)), logs)
 
     # After one period every stage that can be filled is filled.
     fixed = jax.lax.stop_gradient(values)
-    guess = run(_season.start_state(solver.layout, fixed), fixed)[0]
+    guess = run(start_state(solver.model, fixed), fixed).states[-1]
     solution = optx.root_find(
         mismatch,
         optx.Newton(rtol=1e-7, atol=1e-7),
@@ -117,17 +124,17 @@ def _solve(solver: _season.Solver, period: int, values: dict[str, Array]) -> tup
         throw=False,
     )
     state = guess * jnp.exp(solution.value)
-    later, years, _ = run(state, values)
+    years = run(state, values)
+    later = years.states[-1]
     ok = (solution.result == optx.RESULTS.successful) & (jnp.abs(later - state) <= 1e-6 * state).all()
     mark = jnp.where(ok, 1.0, jnp.nan)
     return state * mark, years.outputs.T * mark, ok
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _multipliers(solver: _season.Solver, period: int, values: dict[str, Array]) -> Array:
+def _multipliers(solver: Solver, period: int, values: dict[str, Array]) -> Array:
     def later(state: Array) -> Array:
-        return _season.run_years(_season.forward_year, solver, values, {}, state, period, _RTOL)[0]
+        return run_years(solver, period, values, state, jnp.ones(())).states[-1]
 
-    # A trace of each absent species puts its growth under the solver's error control.
-    multipliers = jnp.linalg.eigvals(jax.jacfwd(later)(_season.start_state(solver.layout, values) + 1e-150))
+    multipliers = jnp.linalg.eigvals(jax.jacfwd(later)(start_state(solver.model, values)))
     return multipliers[jnp.argsort(-jnp.abs(multipliers))]

@@ -13,11 +13,10 @@ from jaxtyping import Array, Bool, Float, Int
 
 from fishweb._errors import InputError
 from fishweb._result import Result
-from fishweb.foodweb import _status
-from fishweb.foodweb._layout import unit
-from fishweb.foodweb._model import FoodWeb, check_output_name
-from fishweb.foodweb._model_file import from_toml, to_toml
+from fishweb.foodweb._models.file import from_toml, to_toml
+from fishweb.foodweb._models.web import FoodWeb, check_output_name, collapsed_below
 from fishweb.foodweb._presented import Presented
+from fishweb.foodweb._solvers import status as _status
 
 
 class Run(Presented, eqx.Module):
@@ -45,7 +44,7 @@ class Run(Presented, eqx.Module):
     _notes: tuple[str, ...] = eqx.field(static=True)
 
     def __getitem__(self, output: str) -> Float[Array, " years"]:
-        check_output_name(self.web._layout, output)
+        check_output_name(self.web._model, output)
         return self.outputs[output]
 
     @property
@@ -60,18 +59,26 @@ class Run(Presented, eqx.Module):
     def _result(self) -> "RunResult":
         if not self._is_single():
             raise InputError("This run is traced or batched. Read its arrays, such as run['cod.adults'].")
-        layout, years = self.web._layout, np.asarray(self.years)
+        model, years = self.web._model, np.asarray(self.years)
         status = np.array(_status.NAMES)[np.asarray(self._status)]
-        yearly = {name: self.outputs[name] for name in layout.outputs} | {"status": status} | self.schedule
+        yearly = {name: self.outputs[name] for name in model.outputs} | {"status": status} | self.schedule
         data = xr.Dataset(
             {name: ("year", np.asarray(values)) for name, values in yearly.items()}, {"year": years}
         )
-        for name in (*layout.outputs, *self.schedule):
-            data[name].attrs["units"] = unit(name, layout)
+        for name in (*model.outputs, *self.schedule):
+            data[name].attrs["units"] = self.web._unit(name)
         within = {
             name: (("year", "sample"), np.asarray(values)) for name, values in self.within_season.items()
         }
-        warnings = self._notes
+        warnings, least = self._notes, _status.least_biomass(data[model.outputs[0]].dtype)
+        for species in model.species:
+            total = sum(data[model.states[row]] for row in model.rows(species))
+            if collapsed_below(self.web, species) > 0 and (sunk := np.asarray(total < least)).any():
+                note = (
+                    f"By year {years[sunk.argmax()]}, {species} fell below {least:.0e}, the least that can "
+                    "be computed. Any later recovery is missed or mistimed."
+                )
+                warnings += (note,) * (note not in warnings)
         if (status != "ok").any():
             first = int(np.argmax(status != "ok"))
             warnings += (
@@ -82,7 +89,7 @@ class Run(Presented, eqx.Module):
             settings={"model": to_toml(self.web), **dict(self._options), "scheduled": list(self.schedule)},
             warnings=warnings,
             data=data,
-            final={name: float(self.final[name]) for name in layout.states},
+            final={name: float(self.final[name]) for name in model.states},
             within_season=xr.Dataset(within, {"year": years}),
         )
 
@@ -120,10 +127,18 @@ class RunResult(Result):
         lines = [f"{web.name}, years {first} to {last}:"]
         for species in web.species:
             adults, caught = (data[f"{species}.{name}"].values[[0, -1]] for name in ("adults", "yield"))
-            lines.append(
-                f"  {species}: adult biomass from {adults[0]:.4g} to {adults[1]:.4g}, "
-                f"yield from {caught[0]:.4g} to {caught[1]:.4g}"
-            )
+            least = collapsed_below(web, species)
+            if adults[0] <= least and adults[1] <= least:
+                lines.append(f"  {species}: collapsed in the first year and in the last")
+            elif adults[1] <= least:
+                lines.append(
+                    f"  {species}: collapsed, from adult biomass {adults[0]:.4g} and yield {caught[0]:.4g}"
+                )
+            else:
+                lines.append(
+                    f"  {species}: adult biomass from {adults[0]:.4g} to {adults[1]:.4g}, "
+                    f"yield from {caught[0]:.4g} to {caught[1]:.4g}"
+                )
         return "\n".join(lines)
 
     def _as_returned(self) -> Run:

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 from jaxtyping import Array
 
 from fishweb._errors import InputError
-from fishweb.foodweb._layout import Layout
-from fishweb.foodweb._model import as_float, checked_values
+from fishweb.foodweb._models.interface import Model
+from fishweb.foodweb._models.web import checked_values
+from fishweb.foodweb._solvers.traced import numpy_for
 from fishweb.foodweb._yearly_table import read_yearly
 
 
@@ -20,25 +20,25 @@ class Schedule(NamedTuple):
 
 
 def as_schedule(
-    layout: Layout, given: Any, years: int | None, columns: Mapping[str, str] | None, ignore: Sequence[str]
+    model: Model, given: Any, years: int | None, columns: Mapping[str, str] | None, ignore: Sequence[str]
 ) -> Schedule:
     """A mapping or a table as one value per year of the run."""
     if given is None:
         return Schedule({}, years)
     first_year, notes = 1, ()
     if not isinstance(given, Mapping):
-        table = read_yearly(layout, given, columns=columns, ignore=ignore)
+        table = read_yearly(model, given, columns=columns, ignore=ignore)
         given, first_year, notes = table.schedule, table.first_year, table.source.notices
         if not given:
             raise InputError(
                 f"{table.source.name} has no column named as a parameter, "
-                f"such as {layout.species[0]}.fishing. Add one."
+                f"such as {model.species[0]}.fishing. Add one."
             )
         if table.observations:
             notes += (f"{', '.join(table.observations)}: outputs cannot be scheduled, and were left out.",)
-    values = {path: as_float(checked_values(layout, path, series, ndim=1)) for path, series in given.items()}
+    values = {path: checked_values(model, path, series, ndim=1) for path, series in given.items()}
     for path in values:
-        if path in layout.start_paths:
+        if path in model.start_paths:
             raise InputError(f"{path} sets only the start and cannot follow a schedule. Set it once instead.")
     lengths = {len(series) for series in values.values()}
     if len(lengths) > 1:
@@ -50,7 +50,8 @@ def as_schedule(
             f"The schedule ends in year {first_year + scheduled - 1}; its last values hold from then on.",
         )
         values = {
-            path: jnp.pad(series, (0, years - scheduled), mode="edge") for path, series in values.items()
+            path: numpy_for(series).pad(series, (0, years - scheduled), mode="edge")
+            for path, series in values.items()
         }
     return Schedule(
         {path: series[:years] for path, series in values.items()}, years or scheduled, first_year, notes

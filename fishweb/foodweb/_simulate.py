@@ -10,10 +10,13 @@ import numpy as np
 from jaxtyping import Array, ArrayLike
 
 from fishweb._errors import InputError, check_count
-from fishweb.foodweb import _season, _status
-from fishweb.foodweb._model import FoodWeb, check_web, start_values
+from fishweb.foodweb._models.web import FoodWeb, check_web, start_values
 from fishweb.foodweb._run import Run
 from fishweb.foodweb._schedule import as_schedule
+from fishweb.foodweb._solvers import status as _status
+from fishweb.foodweb._solvers.engine import check_engine, engine_for
+from fishweb.foodweb._solvers.steps import Year
+from fishweb.foodweb._solvers.traced import Solver, is_traced, numpy_for, run_years, start_state
 
 RTOL = 1e-7
 DEFAULT_YEARS = 50
@@ -33,6 +36,7 @@ def simulate(
     ignore: Sequence[str] = (),
     rtol: float = RTOL,
     max_steps: int = _status.MAX_STEPS,
+    engine: str = "auto",
 ) -> Run:
     """Run a food web year by year. The function is pure, so `jit`, `vmap`, `grad` and `jacfwd` apply.
 
@@ -48,6 +52,7 @@ def simulate(
         ignore: Columns of the schedule table to leave out. Any other unknown column is refused.
         rtol: The solver's relative tolerance.
         max_steps: Steps allowed in one season before the run is marked as failed.
+        engine: "lanes" or "vmap". By default a CPU uses the lanes.
 
     Example:
         >>> import fishweb as fw
@@ -55,23 +60,27 @@ def simulate(
         >>> run["cod.adults"].shape
         (40,)
     """
-    layout = check_web(web)
+    model = check_web(web)
     if years is not None:
         years = check_count("years", years, most=MOST_YEARS)
-    plan = as_schedule(layout, schedule, years, columns, ignore)
+    plan = as_schedule(model, schedule, years, columns, ignore)
     years = plan.years or DEFAULT_YEARS
     every, samples = check_count("every", every), check_count("samples", samples, least=0)
     if samples == 1:
         raise InputError("samples is 1; give at least 2, for the start and the end of a season.")
-    if years * (len(layout.outputs) + samples * len(layout.variables)) > MOST_NUMBERS:
+    if years * (len(model.outputs) + samples * len(model.variables)) > MOST_NUMBERS:
         raise InputError(f"The run would hold over {MOST_NUMBERS:,} numbers. Ask for fewer years or samples.")
     rtol, max_steps = _status.check_solver(rtol, max_steps)
-    web = web.set(start_values(layout, start))
-    solver = _season.Solver(layout, max_steps, samples)
-    kept, status, final, outputs, changes, within = _run(solver, years, every, web._values, plan.values, rtol)
+    web = web.set(start_values(model, start))
+    solver = Solver(model, rtol, max_steps, check_engine(engine))
+    values, schedule = jax.tree.map(_in_jaxs_precision, (web._values, plan.values))
+    run = _traced_run if is_traced(values, schedule) else _run
+    kept, status, final, outputs, changes, within = jax.tree.map(
+        jnp.asarray, run(solver, years, every, samples, plan.first_year, values, schedule)
+    )
     return Run(
         web=web,
-        years=kept + plan.first_year,
+        years=kept,
         outputs=outputs,
         final=final,
         schedule=changes,
@@ -83,31 +92,57 @@ def simulate(
             ("samples", samples),
             ("rtol", rtol),
             ("max_steps", max_steps),
+            ("engine", engine_for(Year(model), solver.engine, jnp.result_type(float))),
         ),
         _notes=plan.notes,
     )
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
+def _in_jaxs_precision(value: Any) -> Any:
+    return numpy_for(value).asarray(value, jnp.result_type(float))
+
+
 def _run(
-    solver: _season.Solver,
+    solver: Solver,
     years: int,
     every: int,
+    samples: int,
+    first_year: int,
     values: dict[str, Array],
     schedule: dict[str, Array],
-    rtol: float,
 ) -> tuple[Any, ...]:
-    layout = solver.layout
-    state = _season.start_state(layout, values)
-    final, results, status = _season.run_years(_season.year, solver, values, schedule, state, years, rtol)
+    xp, model = numpy_for(values, schedule), solver.model
+    start = start_state(model, values)
+    run = run_years(solver, years, values | schedule, start, np.ones((), start.dtype))
     kept = np.union1d(np.arange(every - 1, years, every), [years - 1])
-    results, status, schedule = jax.tree.map(lambda yearly: yearly[kept], (results, status, schedule))
-    variables = layout.variables if solver.samples else ()
+    schedule, within = {path: series[kept] for path, series in schedule.items()}, {}
+    if samples:
+        before = xp.concatenate([start[None], run.states[:-1]])[kept]
+        moments = np.linspace(0, 1, samples, dtype=start.dtype)
+        within = dict(zip(model.variables, _sampled(solver, values, schedule, before, moments), strict=True))
     return (
-        jnp.asarray(kept),
-        status,
-        dict(zip(layout.states, final, strict=True)),
-        dict(zip(layout.outputs, results.outputs.T, strict=True)),
+        kept + first_year,
+        run.status[kept].astype(np.int32),
+        dict(zip(model.states, run.states[-1], strict=True)),
+        dict(zip(model.outputs, run.outputs[kept].T, strict=True)),
         schedule,
-        {name: results.trajectory[..., row] for row, name in enumerate(variables)},
+        within,
+    )
+
+
+_traced_run = jax.jit(_run, static_argnums=range(5))
+
+
+@partial(jax.jit, static_argnums=0)
+def _sampled(
+    solver: Solver, values: dict[str, Array], schedule: dict[str, Array], before: Array, moments: Array
+) -> Array:
+    """(variables, years, moments). Each moment is the end of a solve of its own, and so as accurate."""
+
+    def one_year(year: tuple[dict[str, Array], Array]) -> Array:
+        changes, state = year
+        return jax.vmap(lambda until: run_years(solver, 1, values | changes, state, until).last[0])(moments)
+
+    return jax.lax.map(one_year, (schedule, before), batch_size=max(1, 4096 // len(moments))).transpose(
+        2, 0, 1
     )

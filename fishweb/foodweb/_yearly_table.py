@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fishweb._errors import InputError, unknown_name
-from fishweb.foodweb._layout import Layout, allowed
+from fishweb.foodweb._models.interface import Model
 from fishweb.io import Table, TableSource, read_roles
 
 _MOST_YEARS = 1_000_000
@@ -22,7 +22,7 @@ class YearlyTable(NamedTuple):
 
 
 def read_yearly(
-    layout: Layout,
+    model: Model,
     data: TableSource,
     *,
     columns: Mapping[str, str] | None,
@@ -31,7 +31,7 @@ def read_yearly(
 ) -> YearlyTable:
     """Read a table whose observations are of the kind `observed`. Any other column must be in `ignore`."""
     ignored = {name.casefold() for name in ([ignore] if isinstance(ignore, str) else ignore)}
-    known = dict.fromkeys(layout.paths, "number") | dict.fromkeys(layout.outputs, observed)
+    known = dict.fromkeys(model.paths, "number") | dict.fromkeys(model.outputs, observed)
     optional: Any = {name: kind for name, kind in known.items() if name.casefold() not in ignored}
     table = read_roles(data, {"year": "year"}, optional=optional, columns=columns, key=["year"])
     for header in table.unused:
@@ -44,27 +44,27 @@ def read_yearly(
     first, last = int(frame["year"].iloc[0]), int(frame["year"].iloc[-1])
     if last - first >= _MOST_YEARS:
         raise InputError(f"{table.name} spans years {first} to {last}. Keep to {_MOST_YEARS:,} years.")
-    scheduled = [path for path in layout.paths if path in frame]
+    scheduled = [path for path in model.paths if path in frame]
     for row in np.flatnonzero(np.diff(frame["year"]) > 1)[:1] if scheduled else ():
         raise InputError(
             f"{table.name} has no row for year {frame['year'][row] + 1}, so the schedule of {scheduled[0]} "
             "has a gap. Give a value for every year."
         )
     for path in scheduled:
-        if path in layout.start_paths:
+        if path in model.start_paths:
             raise InputError(
                 f"{table.name}: {path} sets only the start and cannot follow a schedule. Set it once."
             )
-        for row in np.flatnonzero(~allowed(path).holds(frame[path].to_numpy()))[:1]:
+        for row in np.flatnonzero(~model.allowed(path).holds(frame[path].to_numpy()))[:1]:
             value, year = frame[path][row], frame["year"][row]
             problem = (
                 f"the schedule has a gap in {year}" if np.isnan(value) else f"{path} is {value:g} in {year}"
             )
-            raise table.error(row, path, f"{problem}. Give {allowed(path)}.")
+            raise table.error(row, path, f"{problem}. Give {model.allowed(path)}.")
     by_year = frame.set_index("year").reindex(range(first, last + 1))
     return YearlyTable(
         first,
         {path: by_year[path].to_numpy() for path in scheduled},
-        {name: by_year[name].to_numpy() for name in layout.outputs if name in frame},
+        {name: by_year[name].to_numpy() for name in model.outputs if name in frame},
         table,
     )

@@ -1,9 +1,8 @@
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from fishweb.foodweb import _equations as eq
+from fishweb.foodweb._models import stage_equations as eq
 
 
 @pytest.mark.parametrize("case", ["ordinary", "starving", "growth_equals_mortality", "mixed_reproduction"])
@@ -14,12 +13,13 @@ def test_rates_and_their_gradients(baltic, reference, case):
     web = baltic.set(
         changes | {f"{name}.continuous_share": first["continuous_share"] for name in baltic.species}
     )
-    layout = web._layout.without_empty_stores({"cod.small_adult", "clupeid.small_adult"})
-    rows = rows.loc[list(layout.variables)]
+    model = web._model.simplified(web.parameters, [])
+    rows = rows.loc[list(model.variables)]
     y = rows["value"].to_numpy()
 
+    @jax.jit
     def rates(y):
-        return jnp.stack(eq.rates(layout, eq.with_constants(layout, web.parameters), y)[: len(y)])
+        return model.rates(0.0, y, model.constants(web.parameters)).change / web["season_days"]
 
     np.testing.assert_allclose(rates(y), rows["rate_per_day"], rtol=1e-8)
     nudged = jax.vmap(rates)

@@ -3,6 +3,7 @@ import pytest
 
 import fishweb as fw
 from fishweb.foodweb import sweep
+from fishweb.foodweb._models.file import to_toml
 
 CONTINUOUS = {"cod.continuous_share": 1, "clupeid.continuous_share": 1}
 
@@ -54,7 +55,7 @@ def test_each_side_of_every_invasion_threshold(baltic, reference):
 
 def test_a_cycle_sampled_at_its_own_period_is_not_steady(baltic):
     slowly = at(baltic, np.arange(0.44, 0.471, 0.002), 0.2, follow="cod.fishing", years=500).isel(direction=0)
-    layout = baltic._layout
+    layout = baltic._model
     end = {
         path: slowly[f"{name}.final"].values[-1]
         for name, path in zip(layout.states, layout.start_paths, strict=True)
@@ -68,18 +69,18 @@ def test_a_cycle_sampled_at_its_own_period_is_not_steady(baltic):
 def test_a_start_on_an_unstable_orbit_leaves_it(baltic):
     from scipy.optimize import fsolve
 
-    from fishweb.foodweb._grid._batch import Batch
+    from fishweb.foodweb._solvers.batch import Batch
 
-    batch = Batch.of(baltic, ["cod.fishing", "clupeid.fishing"], rtol=1e-5, narrow_below=25)
+    batch = Batch.of(baltic, ["cod.fishing", "clupeid.fishing"], rtol=1e-9)
     for fishing, regime in ((0.15, "long cycle"), (0.465, "2-year cycle")):
         varied = np.array([[fishing], [0.2]])
 
         def drift(state, varied=varied):
-            return batch.advance(varied, state[:, None], 1, record=True).state[:, 0] - state
+            return batch.advance(varied, state[:, None], 1).state[:, 0] - state
 
         orbit = fsolve(drift, batch.start(varied)[:, 0], xtol=1e-12)
         assert np.abs(drift(orbit)).max() < 1e-6
-        web = baltic.set(dict(zip(baltic._layout.start_paths, orbit, strict=True)))
+        web = baltic.set(dict(zip(baltic._model.start_paths, orbit, strict=True)))
         assert at(web, fishing, 0.2, long_run=True)["regime"] == regime
 
 
@@ -110,7 +111,7 @@ def test_too_few_years_leave_a_point_undecided_and_say_so(baltic):
     assert found["regime"][0] == found["status"][0] == "undecided"
     assert found.table["cod.persists"].isna()[0]
     assert "undecided" in found.warnings[0]
-    assert [len(found.plot(name).axes) for name in found.figures()] == [3, 4]
+    assert [len(found.plot(name).axes) for name in found.figures()] == [4, 3]
 
 
 @pytest.mark.parametrize(
@@ -132,3 +133,36 @@ def test_an_unlimited_resource_makes_no_species_rare(baltic):
     web = baltic.set({"adult_cod_food.max_density": 1e12, "adult_cod_food.density": 1e12})
     found, plain = at(web, 5, 0.2, long_run=True), at(web, 5, 0.2, years=1000)
     np.testing.assert_allclose(found["clupeid.adults"], plain["clupeid.adults"], rtol=1e-3)
+
+
+def test_a_slowly_damped_alternation_is_no_cycle(baltic):
+    """Plain years at rtol 1e-9 alternate by 0.3% in year 300, and not at all by year 3,000."""
+    assert at(baltic, 50 / 63, 20 / 63, long_run=True)["regime"] == "yearly"
+
+
+@pytest.mark.slow
+def test_the_baltic_map_is_decided_everywhere_and_consistent(baltic):
+    rates = np.linspace(0, 2, 64)
+    grid = sweep(baltic, {"cod.fishing": rates, "clupeid.fishing": rates}, long_run=True)
+    assert (grid["status"] == "ok").all()
+    assert not (grid["cod.can_invade"] & ~grid["cod.persists"]).any()
+
+
+def test_the_map_shows_the_collapse_and_where_a_loss_is_for_good(baltic, tmp_path):
+    (tmp_path / "web.toml").write_text(to_toml(baltic).replace("units of 3 mg/L", "kt"))
+    vary = {"cod.fishing": [0.3, 0.435, 0.9, 1.2], "clupeid.fishing": [0.2, 0.21]}
+    grid = sweep(fw.foodweb.load(tmp_path / "web.toml"), vary, long_run=True)
+    figure = grid.plot()
+    words = {text.get_text() for text in figure.legends[0].texts}
+    assert words == {"collapse boundary of cod", "collapsed", "persists, but a loss is for good"}
+    assert {"Biomass (kt)", "Yield (kt per year)"} <= {panel.get_ylabel() for panel in figure.axes}
+    assert grid["cod.yield"].units == "kt per year"
+    assert "collapsed at 4 points" in grid.summary()
+    assert [panel.get_title() for panel in grid.plot("regimes").axes] == ["Long-run regime", "Fate of cod"]
+
+
+def test_no_summary_prints_a_vanishing_biomass(baltic):
+    doomed = baltic.set({"cod.fishing": 3})
+    for result in (at(baltic, [0.4, 3], 0.2), at(baltic, 3, 0.2), fw.foodweb.simulate(doomed, years=300)):
+        assert "cod: collapsed" in result.summary()
+        assert "e-" not in result.summary()

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fishweb as fw
-from fishweb.foodweb._model_file import from_toml, to_toml
+from fishweb.foodweb._models.file import from_toml, to_toml
 
 TEXT = fw.datasets.path("baltic").read_text()
 
@@ -36,7 +36,7 @@ def test_a_model_is_saved_exactly(baltic, values):
         dict(zip(["cod.fishing", "cod.juvenile.size_ratio", "season_days"], values, strict=True))
     )
     again = from_toml(to_toml(web))
-    assert again._layout == web._layout
+    assert again._model == web._model
     assert again.parameters == web.parameters
 
 

@@ -115,14 +115,14 @@ def test_a_checkpoint_of_another_run_is_refused_with_the_difference(tmp_path, la
 
 def test_every_device_is_used_and_gives_the_same_result(tmp_path, expected):
     spy = (
-        "import fishweb.foodweb._grid._batch as b, fishweb.cli as c, atexit\n"
-        "used, real = set(), b._compiled\n"
-        "b._compiled = lambda *a: used.add(a[-1].id) or real(*a)\n"
+        "import fishweb.foodweb._solvers.engine as e, fishweb.cli as c, atexit\n"
+        "used, real = set(), e._xla_program\n"
+        "e._xla_program = lambda *a: used.add(a[1].id) or real(*a)\n"
         "atexit.register(lambda: print(sorted(used))); c.main()"
     )
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_ENABLE_X64": "0"}
     done = subprocess.run(
-        [sys.executable, "-c", spy, *COMMAND[3:]],
+        [sys.executable, "-c", spy, *COMMAND[3:], "--engine", "vmap"],
         cwd=tmp_path,
         env=environment,
         capture_output=True,
@@ -156,3 +156,18 @@ def test_the_missing_extra_is_named(cli, monkeypatch):
     outcome = cli("sweep", "--scheduler", "tcp://127.0.0.1:1")
     assert outcome.status == 2
     assert "`cluster` extra" in outcome.err
+
+
+def test_a_released_long_run_checkpoint_resumes_at_its_own_defaults_and_says_so(tmp_path, lake):
+    vary = {"perch.fishing": np.linspace(0, 2, 65)}
+    earlier = sweep(lake, vary, long_run=True, years=8192, rtol=3e-5, checkpoint=tmp_path)
+    kept, lost = sorted(tmp_path.glob("block-*"))
+    with np.load(kept) as stored:
+        arrays = {name: stored[name] for name in stored if name != "engines"}
+    np.savez(kept, **arrays)
+    lost.unlink()
+    resumed = sweep(lake, vary, long_run=True, checkpoint=tmp_path)
+    np.testing.assert_array_equal(resumed["perch.adults"][:64], earlier["perch.adults"][:64])
+    assert "checkpoint of fishweb 0.1.0" in resumed.warnings[0]
+    with pytest.raises(fw.InputError, match="rtol was 3e-05"):
+        sweep(lake, vary, long_run=True, rtol=3e-4, checkpoint=tmp_path)

@@ -1,12 +1,9 @@
-import jax
 import numpy as np
 import pytest
 import xarray as xr
 
 import fishweb as fw
 from fishweb.foodweb import sweep
-from fishweb.foodweb._grid import _lanes
-from fishweb.foodweb._grid._batch import Batch, widest_tile
 
 CONTINUOUS = {"cod.continuous_share": 1, "clupeid.continuous_share": 1, "clupeid_food.max_density": 130}
 PATHS = ["cod.fishing", "clupeid.fishing"]
@@ -91,40 +88,6 @@ def test_float32_is_close_and_says_what_it_is(lake):
     )
     np.testing.assert_allclose(rough["perch.adults"], exact["perch.adults"], rtol=1e-3)
     assert "float32" in rough.warnings[-1]
-
-
-def test_the_sweep_its_gradient_and_the_long_run_kernels_lower_for_cuda(baltic):
-    batch, lanes = Batch.of(baltic, PATHS, rtol=1e-5), 4096
-    varied = np.full((2, lanes), 0.4)
-    inputs = batch._inputs(varied, batch.start(varied), 32)
-
-    def kernels(inputs, scales, directions):
-        runs = [_lanes.advance(batch.kernel, record, inputs) for record in (False, True)]
-        return runs, _lanes.differentiate(batch.kernel, inputs, scales, directions, np.int32(1))
-
-    def gradient(fishing):
-        return jax.grad(lambda f: fw.foodweb.simulate(baltic.set({"cod.fishing": f}))["cod.yield"].sum())(
-            fishing
-        )
-
-    for function, arguments in (
-        (kernels, (inputs, np.ones((2, lanes)), np.ones((1, 13, lanes)))),
-        (jax.vmap(gradient), (varied[0],)),
-    ):
-        text = jax.jit(function).trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
-        assert "stablehlo.while" in text
-        assert "callback" not in text
-
-
-def test_an_accelerators_tile_grows_with_its_memory(baltic):
-    class Card:
-        platform = "gpu"
-
-        def __init__(self, memory):
-            self.memory_stats = lambda: {"bytes_limit": memory}
-
-    small, large = (widest_tile(baltic._layout, Card(memory)) for memory in (2**30, 2**32))
-    assert 4096 <= small == large / 4
 
 
 @pytest.mark.parametrize(

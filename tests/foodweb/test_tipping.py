@@ -7,8 +7,8 @@ import tomli_w
 
 import fishweb as fw
 from fishweb.foodweb import invasion_rate, lyapunov_exponent, sweep, tipping_points
-from fishweb.foodweb._grid._batch import Batch
-from fishweb.foodweb._model_file import from_toml, to_toml
+from fishweb.foodweb._models.file import from_toml, to_toml
+from fishweb.foodweb._solvers.batch import Batch
 from fishweb.foodweb._tipping._push import push
 
 
@@ -92,10 +92,10 @@ def test_the_small_stable_stock_below_the_invasion_point_is_real(baltic, diagram
 
 
 def test_a_slow_push_brackets_the_same_collapse(baltic):
-    batch, values = Batch.general(baltic, rtol=1e-5)
-    row = batch.kernel.varied.index("cod.fishing")
+    batch, values = Batch.of(baltic, ["cod.fishing", "clupeid.fishing"], rtol=1e-5), np.array([0.4, 0.2])
+    row = batch.varied.index("cod.fishing")
     varied = np.repeat(values[:, None], 3, axis=1)
-    varied[row, 1], varied[batch.kernel.varied.index("clupeid.fishing"), 2] = 0.9, 1.0
+    varied[row, 1], varied[batch.varied.index("clupeid.fishing"), 2] = 0.9, 1.0
     kept, lost, _ = push(batch, varied, batch.start(varied), row, 1.0, "cod", steps=16)
     assert kept[0] < 0.482765 < lost[0] + 1e-3 < kept[0] + 2e-3
     np.testing.assert_array_equal([kept[1:], lost[1:]], [[np.nan, 1.0], [0.9, np.nan]])

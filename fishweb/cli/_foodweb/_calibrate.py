@@ -8,7 +8,7 @@ import typer
 
 from fishweb._errors import InputError
 from fishweb.cli._common import Outputs, Seed, finish, outputs_or, parse_range
-from fishweb.cli._foodweb._options import Changes, Ignore, MaxSteps, Model, Tolerance, given, load_web
+from fishweb.cli._foodweb._options import Changes, Engine, Ignore, MaxSteps, Model, Tolerance, given, load_web
 from fishweb.cli._sampling import Bayes, Chains, Draws, Priors, Warmup, parse_priors
 from fishweb.cli._tables import Columns, TableFile, reads_tables
 
@@ -56,6 +56,7 @@ def calibrate(
     ] = None,
     rtol: Tolerance = None,
     max_steps: MaxSteps = None,
+    engine: Engine = None,
     columns: Columns = None,
     ignore: Ignore = None,
 ) -> None:
@@ -88,7 +89,7 @@ def calibrate(
         warmup=warmup,
         seed=seed,
         columns=columns,
-        **given(indices=index, ignore=ignore, rtol=rtol, max_steps=max_steps),
+        **given(indices=index, ignore=ignore, rtol=rtol, max_steps=max_steps, engine=engine),
     )
     try:
         finish(fit, outputs)

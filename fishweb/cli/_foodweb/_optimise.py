@@ -8,7 +8,7 @@ import typer
 from fishweb._errors import InputError
 from fishweb.cli._common import Outputs, finish, outputs_or, parse_assignments, parse_number
 from fishweb.cli._foodweb._calibrate import parse_free
-from fishweb.cli._foodweb._options import Changes, MaxSteps, Model, Tolerance, given, load_web
+from fishweb.cli._foodweb._options import Changes, Engine, MaxSteps, Model, Tolerance, given, load_web
 
 
 def _numbers(option: str, texts: list[str] | None, form: str) -> dict[str, float]:
@@ -51,6 +51,7 @@ def optimise(
     ] = None,
     rtol: Tolerance = None,
     max_steps: MaxSteps = None,
+    engine: Engine = None,
 ) -> None:
     """Find the fishing rates that give the most yield, and warn of a collapse nearby.
 
@@ -77,7 +78,7 @@ def optimise(
     from fishweb import foodweb
     from fishweb.io._write import write_csv
 
-    options = given(years=years, starts=starts, rtol=rtol, max_steps=max_steps)
+    options = given(years=years, starts=starts, rtol=rtol, max_steps=max_steps, engine=engine)
     best = foodweb.optimise(web, free=ranges, maximise=weights, floors=floors, yearly=yearly, **options)
     try:
         finish(best, outputs)

@@ -39,7 +39,19 @@ Tolerance = Annotated[
     float | None, typer.Option("--rtol", metavar="X", help="The solver's relative tolerance.")
 ]
 MaxSteps = Annotated[
-    int | None, typer.Option("--max-steps", metavar="N", help="Steps allowed in a season. [default: 4096]")
+    int | None,
+    typer.Option(
+        "--max-steps",
+        metavar="N",
+        help="Steps allowed in a season. From the default up, a stiff season may take 272 times as many. "
+        "[default: 4096]",
+    ),
+]
+Engine = Annotated[
+    str | None,
+    typer.Option(
+        "--engine", metavar="lanes|vmap", help="Native vector code, or jax.vmap. [default: lanes on a CPU]"
+    ),
 ]
 CheckpointFolder = Annotated[
     Path | None,
@@ -79,7 +91,7 @@ def cluster_client(address: str | None) -> Iterator[Any]:
     if address is None:
         yield None
         return
-    from fishweb.foodweb._grid._cluster import connect
+    from fishweb.foodweb._solvers.cluster import connect
 
     with connect(address) as client:
         yield client

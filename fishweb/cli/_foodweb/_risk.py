@@ -9,6 +9,7 @@ from fishweb.cli._common import Outputs, Seed, finish, outputs_or
 from fishweb.cli._foodweb._options import (
     Changes,
     CheckpointFolder,
+    Engine,
     MaxSteps,
     Scheduler,
     Tolerance,
@@ -38,6 +39,7 @@ def risk(
     scheduler: Scheduler = None,
     rtol: Tolerance = None,
     max_steps: MaxSteps = None,
+    engine: Engine = None,
 ) -> None:
     """Map the probability of collapse that a calibration implies.
 
@@ -66,6 +68,6 @@ def risk(
             seed=seed,
             checkpoint=checkpoint,
             client=client,
-            **given(years=years, rtol=rtol, max_steps=max_steps),
+            **given(years=years, rtol=rtol, max_steps=max_steps, engine=engine),
         )
     finish(result, outputs)

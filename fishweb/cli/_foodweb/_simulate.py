@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from fishweb.cli._common import Outputs, finish, outputs_or
-from fishweb.cli._foodweb._options import Changes, Ignore, MaxSteps, Model, Tolerance, given, load_web
+from fishweb.cli._foodweb._options import Changes, Engine, Ignore, MaxSteps, Model, Tolerance, given, load_web
 from fishweb.cli._tables import Columns, TableFile, reads_tables
 
 
@@ -29,6 +29,7 @@ def simulate(
     outputs: Outputs = None,
     rtol: Tolerance = None,
     max_steps: MaxSteps = None,
+    engine: Engine = None,
     columns: Columns = None,
     ignore: Ignore = None,
 ) -> None:
@@ -45,6 +46,6 @@ def simulate(
     web = load_web(model, changes)
     from fishweb import foodweb
 
-    options = given(years=years, rtol=rtol, max_steps=max_steps, ignore=ignore)
+    options = given(years=years, rtol=rtol, max_steps=max_steps, engine=engine, ignore=ignore)
     run = foodweb.simulate(web, schedule=schedule, every=every, samples=samples, columns=columns, **options)
     finish(run._result(), outputs)

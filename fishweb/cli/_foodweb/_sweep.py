@@ -8,6 +8,7 @@ from fishweb.cli._common import Outputs, finish, outputs_or
 from fishweb.cli._foodweb._options import (
     Changes,
     CheckpointFolder,
+    Engine,
     MaxSteps,
     Model,
     Scheduler,
@@ -27,7 +28,7 @@ def sweep(
         typer.Option(
             metavar="N",
             help="Years at each point; the last 60% are averaged. "
-            "[default: 200; at most 8192 with --long-run]",
+            "With --long-run, the most years to wait. [default: 200, or 65536 with --long-run]",
         ),
     ] = None,
     model: Model = None,
@@ -52,6 +53,7 @@ def sweep(
     ] = "float64",
     rtol: Tolerance = None,
     max_steps: MaxSteps = None,
+    engine: Engine = None,
 ) -> None:
     """Run a food web over a grid of fishing rates or other parameters.
 
@@ -77,6 +79,6 @@ def sweep(
             precision=precision,
             checkpoint=checkpoint,
             client=client,
-            **given(years=years, rtol=rtol, max_steps=max_steps),
+            **given(years=years, rtol=rtol, max_steps=max_steps, engine=engine),
         )
     finish(grid._result(), outputs)

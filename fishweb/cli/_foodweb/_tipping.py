@@ -6,7 +6,7 @@ import typer
 
 from fishweb._errors import InputError
 from fishweb.cli._common import Outputs, finish, outputs_or, parse_assignments, parse_range, parse_values
-from fishweb.cli._foodweb._options import Changes, Model, load_web
+from fishweb.cli._foodweb._options import Changes, Engine, Model, given, load_web
 
 _SLICES = 13
 
@@ -29,6 +29,7 @@ def tipping(
     model: Model = None,
     changes: Changes = None,
     outputs: Outputs = None,
+    engine: Engine = None,
 ) -> None:
     """Find exactly where a stock collapses and where it can return.
 
@@ -53,4 +54,9 @@ def tipping(
     span = parse_range(f"--vary {path}", text)
     from fishweb import foodweb
 
-    finish(foodweb.tipping_points(web, path, span, across=second or None, sensitivity=sensitivity), outputs)
+    finish(
+        foodweb.tipping_points(
+            web, path, span, across=second or None, sensitivity=sensitivity, **given(engine=engine)
+        ),
+        outputs,
+    )

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import linalg
 
 from fishweb import inference
-from fishweb.foodweb._calibrate._course import Course
 from fishweb.foodweb._calibrate._problem import Problem
 from fishweb.foodweb._calibrate._uncertainty import LARGEST_ERROR, Linearised
+from fishweb.foodweb._solvers.tangent_run import TangentRun
 
 _SCALE_LOG_SD = 10.0
 # With less warm-up than this, the curvature at the optimum is a better guide than the early draws.
@@ -18,7 +18,7 @@ _WARMUP_TO_ADAPT = 400
 
 
 class Arguments(eqx.Module):
-    course: Course
+    tangent_run: TangentRun
     priors: tuple[inference.Prior, ...]
     low: np.ndarray
     high: np.ndarray
@@ -37,7 +37,7 @@ def arguments(problem: Problem, rtol: float) -> Arguments:
     free, bounds = problem.free, problem.free.bounds
     priors = tuple(free.priors[path] for path in free.paths)
     return Arguments(
-        course=problem.course,
+        tangent_run=problem.tangent_run,
         priors=priors,
         low=bounds.low,
         high=bounds.high,
@@ -59,7 +59,7 @@ def model(given: Arguments) -> None:
     import numpyro.distributions as dist
 
     values = []
-    for at, (path, prior) in enumerate(zip(given.course.free, given.priors, strict=True)):
+    for at, (path, prior) in enumerate(zip(given.tangent_run.free, given.priors, strict=True)):
         if given.cut[at]:
             low, high = given.low[at], given.high[at]
             inside = (
@@ -71,7 +71,7 @@ def model(given: Arguments) -> None:
             numpyro.factor(f"_prior of {path}", prior.log_density(values[-1]))
         else:
             values.append(numpyro.sample(path, prior.distribution()))
-    expected = given.course.traced(jnp.stack(values), given.rtol)[:, np.array(given.columns)]
+    expected = given.tangent_run.traced(jnp.stack(values), given.rtol)[:, np.array(given.columns)]
     if given.indices:
         scale = numpyro.sample("scale", dist.LogNormal(given.scale_centres, _SCALE_LOG_SD))
         expected *= jnp.ones(len(given.columns)).at[np.array(given.indices)].set(scale)

@@ -9,14 +9,14 @@ import pandas as pd
 
 from fishweb import inference
 from fishweb._errors import check_count
-from fishweb.foodweb import _status
 from fishweb.foodweb._calibrate import _bayes, _warnings
 from fishweb.foodweb._calibrate._problem import Problem, checked_problem
 from fishweb.foodweb._calibrate._result import Calibration
 from fishweb.foodweb._calibrate._search import search
 from fishweb.foodweb._calibrate._uncertainty import Linearised
-from fishweb.foodweb._model import FoodWeb
-from fishweb.foodweb._model_file import to_toml
+from fishweb.foodweb._models.file import to_toml
+from fishweb.foodweb._models.web import FoodWeb
+from fishweb.foodweb._solvers import status as _status
 from fishweb.io import TableSource
 
 FreeParameters = Sequence[str] | Mapping[str, tuple[float, float] | None]
@@ -41,6 +41,7 @@ def calibrate(
     ignore: Sequence[str] = (),
     rtol: float | None = None,
     max_steps: int = _status.MAX_STEPS,
+    engine: str = "auto",
     progress: bool = True,
 ) -> Calibration:
     """Fit some of a web's parameters to yearly observations with lognormal errors.
@@ -62,6 +63,7 @@ def calibrate(
         ignore: Columns to leave out. Any other unknown column is refused.
         rtol: The solver's relative tolerance: by default 1e-7 at the optimum and 1e-5 for NUTS.
         max_steps: Steps allowed in one season before a solve counts as failed.
+        engine: "lanes" or "vmap". By default a CPU uses the lanes.
         progress: Show progress on standard error.
 
     Example:
@@ -86,6 +88,7 @@ def calibrate(
         columns=columns,
         ignore=ignore,
         max_steps=max_steps,
+        engine=engine,
     )
     found = search(problem, starts=starts, seed=seed, rtol=tolerance, progress=progress)
     line = Linearised(problem, found.best.point, tolerance)
@@ -102,6 +105,7 @@ def calibrate(
         "seed": sampling["seed"],
         "rtol": tolerance,
         "max_steps": max_steps,
+        "engine": problem.tangent_run.engine_used,
     }
     groups, sampling_warnings = None, ()
     if bayes:
@@ -117,7 +121,7 @@ def calibrate(
         estimates, correlation, band = line.estimates(), line.correlation(), line.band()
     estimates["determined"] = np.pad(line.by_data.determined, (0, len(problem.sigmas)), constant_values=True)
     fitted, checks = _comparison(problem, band)
-    final = problem.course.run(estimates["estimate"].to_numpy()[:count], tolerance)[0].final
+    final = problem.tangent_run.run(estimates["estimate"].to_numpy()[:count], tolerance)[0].final
     return Calibration(
         settings=settings,
         warnings=(
@@ -132,7 +136,7 @@ def calibrate(
         fitted=fitted,
         checks=checks,
         schedule=pd.DataFrame({"year": problem.years, **problem.table.schedule}),
-        final=dict(zip(web._layout.states, final.tolist(), strict=True)),
+        final=dict(zip(web._model.states, final.tolist(), strict=True)),
         undetermined=() if bayes else tuple(np.array(paths)[~line.determined[:count]].tolist()),
         converged=found.best.converged,
         nll=problem.nll(line.x, tolerance),
@@ -158,6 +162,7 @@ def calibration_model(
     ignore: Sequence[str] = (),
     rtol: float = SAMPLING_RTOL,
     max_steps: int = _status.MAX_STEPS,
+    engine: str = "auto",
 ) -> Callable[[], None]:
     """The NumPyro model that `calibrate(..., bayes=True)` samples, for a sampler of your own.
 
@@ -175,6 +180,7 @@ def calibration_model(
         columns=columns,
         ignore=ignore,
         max_steps=max_steps,
+        engine=engine,
     )
     return partial(_bayes.model, _bayes.arguments(problem, rtol))
 

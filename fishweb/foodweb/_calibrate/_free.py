@@ -13,8 +13,8 @@ from jaxtyping import Array
 from scipy import special
 
 from fishweb._errors import InputError
-from fishweb.foodweb._layout import Layout, allowed
-from fishweb.foodweb._model import FoodWeb, check_path, checked_span, plain_values
+from fishweb.foodweb._models.interface import Model
+from fishweb.foodweb._models.web import FoodWeb, check_path, checked_span, plain_values
 from fishweb.inference import Prior, as_prior, as_priors
 
 _INSIDE = 0.05  # A start on or beyond a bound moves this share of the range inside it.
@@ -76,7 +76,7 @@ def _penalty(prior: Prior, closed: bool, x: Any, low: Any, width: Any) -> Array:
     return jnp.stack([penalty(x), jax.grad(penalty)(x), jax.grad(jax.grad(penalty))(x)])
 
 
-def spans(layout: Layout, free: Any) -> dict[str, tuple[float, float] | None]:
+def spans(model: Model, free: Any) -> dict[str, tuple[float, float] | None]:
     """`free` as a mapping from each path to its range, or to None where none was given."""
     if isinstance(free, Mapping):
         given = list(free.items())
@@ -87,27 +87,27 @@ def spans(layout: Layout, free: Any) -> dict[str, tuple[float, float] | None]:
             given = []
     if not given:
         raise InputError(
-            f"No parameter is free. Name one with --free (free=), such as {layout.species[-1]}.fishing."
+            f"No parameter is free. Name one with --free (free=), such as {model.species[-1]}.fishing."
         )
     checked: dict[str, tuple[float, float] | None] = {}
     for path, span in given:
-        check_path(layout, path)
+        check_path(model, path)
         if path in checked:
             raise InputError(f"{path} is free twice. Name it once.")
-        checked[path] = None if span is None else checked_span(layout, path, span)
+        checked[path] = None if span is None else checked_span(model, path, span)
     return checked
 
 
 def checked_free(web: FoodWeb, free: Any, priors: Any, *, bayes: bool) -> tuple[Free, Prior]:
     """The free parameters, each with a prior if `bayes`, and the prior of the observation error."""
-    ranges, values = spans(web._layout, free), plain_values(web)
+    ranges, values = spans(web._model, free), plain_values(web)
     given = as_priors(priors, [*ranges, "sigma"], positive=["sigma"])
     if "sigma" in given and not bayes:
         raise InputError("A prior for sigma applies only to a Bayesian fit. Add --bayes (bayes=True).")
     sigma = given.pop("sigma", None) or as_prior("halfnormal(1)")
     rows = []
     for path, span in ranges.items():
-        low, high = span or allowed(path)[:2]
+        low, high = span or web._model.allowed(path)[:2]
         prior, start = given.get(path), values[path]
         if prior is not None:
             if prior.bounds[0] >= high or prior.bounds[1] <= low:

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fishweb._errors import InputError, check_float64, unknown_name
-from fishweb.foodweb._calibrate._course import Course
 from fishweb.foodweb._calibrate._free import Free, checked_free
-from fishweb.foodweb._model import FoodWeb, check_web
+from fishweb.foodweb._models.web import FoodWeb, check_web
+from fishweb.foodweb._solvers.tangent_run import TangentRun
 from fishweb.foodweb._yearly_table import YearlyTable, read_yearly
 from fishweb.inference import Prior
 
@@ -38,7 +38,7 @@ class Problem:
     sigma_prior: Prior
     table: YearlyTable
     indices: tuple[str, ...]
-    course: Course
+    tangent_run: TangentRun
 
     @cached_property
     def series(self) -> tuple[str, ...]:
@@ -46,7 +46,7 @@ class Problem:
 
     @cached_property
     def years(self) -> np.ndarray:
-        return self.table.first_year + np.arange(len(self.course.table))
+        return self.table.first_year + np.arange(len(self.tangent_run.table))
 
     @cached_property
     def observed(self) -> np.ndarray:
@@ -84,12 +84,14 @@ class Problem:
         """(sigmas, series): 1 where a series has that sigma."""
         return np.ones((1, len(self.series))) if self.short else np.eye(len(self.series))
 
-    def log_predictions(self, x: np.ndarray, rtol: float, spread: Any) -> tuple[np.ndarray, np.ndarray]:
-        """The log of each observed output as (years, series), and its derivatives by `x`."""
-        solved, slopes = self.course.slopes(self.free.bounds.value(x), rtol, spread)
-        outputs = solved.outputs[:, self.columns]
+    def log_predictions(self, xs: np.ndarray, rtol: float) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each row, the log of each observed output as (years, series), and its derivatives."""
+        outputs, slopes = (
+            part[:, :, self.columns] for part in self.tangent_run.slopes(self.free.bounds.value(xs), rtol)
+        )
         with np.errstate(all="ignore"):
-            return np.log(outputs), slopes[:, self.columns] / outputs[..., None] * self.free.bounds.slope(x)
+            relative = slopes / outputs[..., None] * self.free.bounds.slope(xs)[:, None, None]
+            return list(zip(np.log(outputs), relative, strict=True))
 
     def centred(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(years, series, ...) with zeros at the gaps and each index's mean removed, and those means."""
@@ -107,12 +109,17 @@ class Problem:
             return (float(value) if np.isfinite(value) else np.inf), variances @ self.sharing
 
     def nll(self, x: np.ndarray, rtol: float) -> float:
-        outputs = self.course.run(self.free.bounds.value(x), rtol)[0].outputs[:, self.columns]
+        outputs = self.tangent_run.run(self.free.bounds.value(x), rtol)[0].outputs[:, self.columns]
         with np.errstate(all="ignore"):
             return self._misfit(self.centred(np.log(self.observed / outputs))[0], LEAST_SIGMA)[0]
 
-    def at(self, x: np.ndarray, rtol: float, least_sigma: float = LEAST_SIGMA, *, spread: Any) -> Point:
-        predictions = predicted, slopes = self.log_predictions(x, rtol, spread)
+    def at(self, xs: np.ndarray, rtol: float, least_sigma: float = LEAST_SIGMA) -> list[Point]:
+        """The fit at each row. They are solved side by side."""
+        pairs = zip(xs, self.log_predictions(xs, rtol), strict=True)
+        return [self._point(x, predictions, least_sigma) for x, predictions in pairs]
+
+    def _point(self, x: np.ndarray, predictions: tuple[np.ndarray, np.ndarray], least_sigma: float) -> Point:
+        predicted, slopes = predictions
         residuals, slopes = self.centred(np.log(self.observed) - predicted)[0], self.centred(slopes)[0]
         value, variances = self._misfit(residuals, least_sigma)
         penalty, pull, stiffness = self.free.penalty(x)
@@ -135,15 +142,16 @@ def checked_problem(
     columns: Mapping[str, str] | None,
     ignore: Sequence[str],
     max_steps: int,
+    engine: str,
 ) -> Problem:
-    layout = check_web(web)
+    model = check_web(web)
     check_float64()
     free, sigma_prior = checked_free(web, free, priors, bayes=bayes)
-    table = read_yearly(layout, observations, columns=columns, ignore=ignore, observed="positive")
+    table = read_yearly(model, observations, columns=columns, ignore=ignore, observed="positive")
     name = table.source.name
     if not table.observations:
         raise InputError(
-            f"{name} has no column named as an output, such as {layout.species[-1]}.adults. "
+            f"{name} has no column named as an output, such as {model.species[-1]}.adults. "
             "Add one, or map yours with --column (columns=)."
         )
     indices = tuple(dict.fromkeys([indices] if isinstance(indices, str) else indices))
@@ -172,5 +180,5 @@ def checked_problem(
             f"{name} spans years {table.first_year} to {table.first_year + years - 1}. "
             f"Check the years, and keep to {MOST_YEARS:,}."
         )
-    course = Course.of(web, free.paths, years, table.schedule, max_steps)
-    return Problem(web, free, sigma_prior, table, indices, course)
+    tangent_run = TangentRun.of(web, free.paths, years, table.schedule, max_steps, engine)
+    return Problem(web, free, sigma_prior, table, indices, tangent_run)

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from fishweb._result import Result
-from fishweb.foodweb._model import FoodWeb
-from fishweb.foodweb._model_file import from_toml
+from fishweb.foodweb._models.file import from_toml
+from fishweb.foodweb._models.web import FoodWeb
 from fishweb.inference import PosteriorMixin, sampling_fault
 
 

@@ -1,8 +1,6 @@
 """Finding the optimum: Adam from many starts at once, then Levenberg and Marquardt's polish."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -11,9 +9,9 @@ import optax
 
 from fishweb._errors import ComputationError, FishwebError, InputError
 from fishweb._progress import progress_bar
-from fishweb._runtime import core_count
-from fishweb.foodweb import _status
+from fishweb._threads import parallel_map
 from fishweb.foodweb._calibrate._problem import Point, Problem
+from fishweb.foodweb._solvers import status as _status
 
 _SCATTER = 0.3
 _ADAM_STEPS = 5
@@ -100,31 +98,28 @@ def _descend(evaluate_all: Callable[[Any], list[Point]], x: np.ndarray, advance:
 def search(problem: Problem, *, starts: int, seed: int, rtol: float, progress: bool) -> Search:
     free, failures = problem.free, []
 
-    def evaluate(x: np.ndarray, *options: float) -> Point:
-        point = problem.at(x, *options, spread=solvers.map)
-        if not np.isfinite(point.value):
-            failures.append(x)
-        return point
+    def evaluate(xs: np.ndarray, *options: float) -> list[Point]:
+        points = problem.at(xs, *options)
+        failures.extend(point for point in points if not np.isfinite(point.value))
+        return points
 
-    def rough(x: np.ndarray) -> Point:
-        return evaluate(x, max(rtol, _ROUGH_RTOL), _ROUGH_SIGMA)
+    def rough(xs: np.ndarray) -> list[Point]:
+        return evaluate(xs, max(rtol, _ROUGH_RTOL), _ROUGH_SIGMA)
 
     def fine(x: np.ndarray) -> Point:
-        return evaluate(x, rtol)
+        return evaluate(x[None], rtol)[0]
 
     finalists = -(-starts // 2)
-    with (
-        progress_bar("Calibrating", _ADAM_STEPS + finalists + 1, show=progress) as advance,
-        ThreadPoolExecutor(core_count()) as pool,
-        # Entered last and so closed first, which ends the starts promptly on Ctrl-C.
-        ThreadPoolExecutor(core_count()) as solvers,
-    ):
-        found = _descend(lambda x: list(pool.map(rough, x)), _scattered(problem, starts, seed), advance)
+    with progress_bar("Calibrating", _ADAM_STEPS + finalists + 1, show=progress) as advance:
+        found = _descend(rough, _scattered(problem, starts, seed), advance)
         found = sorted((point for point in found if np.isfinite(point.value)), key=lambda point: point.value)
-        ends = []
-        for polished in pool.map(partial(polish, rough, enough=_ROUGHLY), found[:finalists]):
-            ends.append(polished.point)
+
+        def finish(start: Point) -> Point:
+            end = polish(lambda x: rough(x[None])[0], start, _ROUGHLY).point
             advance(1)
+            return end
+
+        ends = parallel_map(finish, found[:finalists])
         ends.sort(key=lambda point: point.value)
         first = next((point for end in ends if np.isfinite((point := fine(end.x)).value)), None)
         if first is None:
@@ -143,7 +138,7 @@ def _scattered(problem: Problem, starts: int, seed: int) -> np.ndarray:
 
 
 def _no_start(problem: Problem, values: np.ndarray, rtol: float) -> FishwebError:
-    solved, status = problem.course.run(values, rtol)
+    solved, status = problem.tangent_run.run(values, rtol)
     outputs = solved.outputs[:, problem.columns]
     for year, series in np.argwhere(problem.seen & (outputs == 0))[:1]:
         return InputError(

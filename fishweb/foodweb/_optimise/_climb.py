@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from fishweb.foodweb._calibrate._course import Course, Solved
 from fishweb.foodweb._optimise._goal import SLACK, Goal
+from fishweb.foodweb._solvers.tangent_run import Solved, TangentRun
 
 _ROUNDS = 3
 _GAIN = 1e-4  # A fresh climb from an optimum gains less than this share of the typical value.
@@ -33,7 +33,7 @@ class Tried(NamedTuple):
 class Climb:
     """The unknowns are shares of each range: one for each free parameter, or one for each in each year."""
 
-    course: Course
+    tangent_run: TangentRun
     goal: Goal
     low: np.ndarray
     high: np.ndarray
@@ -48,15 +48,16 @@ class Climb:
         )
 
     def tried(self, shares: np.ndarray) -> Tried:
-        solved = self.course.run(self.rates(shares), self.rtol)[0]
+        solved = self.tangent_run.run(self.rates(shares), self.rtol)[0]
         outputs = solved.outputs[-self.counted :].T
         value, shortfall = self.goal.value(outputs).mean(), self.goal.shortfall(outputs).max()
         return Tried(shares, solved, float(value), float(shortfall))
 
     def slopes(self, shares: np.ndarray) -> np.ndarray:
         """(outputs, counted years, unknowns)."""
-        find = self.course.yearly_slopes if self.yearly else self.course.slopes
-        slopes = find(self.rates(shares), self.rtol)[1][-self.counted :]
+        run, rates = self.tangent_run, self.rates(shares)
+        slopes = run.yearly_slopes(rates, self.rtol) if self.yearly else run.slopes(rates, self.rtol)[1][0]
+        slopes = slopes[-self.counted :]
         return slopes.swapaxes(0, 1) * np.resize(self.high - self.low, len(shares))
 
     def from_start(self, shares: np.ndarray) -> tuple[Tried, bool]:

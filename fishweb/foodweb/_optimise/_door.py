@@ -1,7 +1,6 @@
 """`optimise`: sweep, climb from the best points, and look for a collapse nearby."""
 
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -9,19 +8,19 @@ import pandas as pd
 
 from fishweb._errors import ComputationError, InputError, check_count, check_float64
 from fishweb._progress import progress_bar
-from fishweb._runtime import core_count
-from fishweb.foodweb import _status
-from fishweb.foodweb._calibrate._course import Course
+from fishweb._threads import parallel_map
 from fishweb.foodweb._calibrate._free import spans
-from fishweb.foodweb._grid._batch import Batch
-from fishweb.foodweb._layout import Layout
-from fishweb.foodweb._model import FoodWeb, check_web, plain_values, start_values
-from fishweb.foodweb._model_file import to_toml
+from fishweb.foodweb._models.file import to_toml
+from fishweb.foodweb._models.interface import Model
+from fishweb.foodweb._models.web import FoodWeb, check_web, plain_values, start_values
 from fishweb.foodweb._optimise._climb import Climb, Tried
 from fishweb.foodweb._optimise._goal import SLACK, Goal
 from fishweb.foodweb._optimise._margins import collapse_warnings, margins
 from fishweb.foodweb._optimise._result import Optimum
 from fishweb.foodweb._optimise._survey import Survey, survey
+from fishweb.foodweb._solvers import status as _status
+from fishweb.foodweb._solvers.batch import Batch
+from fishweb.foodweb._solvers.tangent_run import TangentRun
 from fishweb.foodweb._sweep._door import DEFAULT_RTOL, DEFAULT_YEARS
 
 PLAN_YEARS = 30
@@ -42,6 +41,7 @@ def optimise(
     starts: int | None = None,
     rtol: float = 1e-7,
     max_steps: int = _status.MAX_STEPS,
+    engine: str = "auto",
     progress: bool = True,
 ) -> Optimum:
     """Find the fishing rates, or other parameters, that maximise a yield or a weighted sum of outputs.
@@ -58,6 +58,7 @@ def optimise(
         starts: The most peaks of the sweep to climb from: by default 3, or 1 if `yearly`.
         rtol: The solver's relative tolerance.
         max_steps: Steps allowed in one season before a solve counts as failed.
+        engine: "lanes" or "vmap". By default a CPU uses the lanes.
         progress: Show progress on standard error.
 
     Example:
@@ -67,10 +68,10 @@ def optimise(
         >>> best.feasible
         True
     """
-    layout = check_web(web)
+    model = check_web(web)
     check_float64()
-    web = web.set(start_values(layout, start))
-    ranges, goal = _ranges(layout, free), Goal.checked(layout, maximise, floors)
+    web = web.set(start_values(model, start))
+    ranges, goal = _ranges(model, free), Goal.checked(model, maximise, floors)
     default_years = PLAN_YEARS if yearly else DEFAULT_YEARS
     years = check_count("years", default_years if years is None else years, most=MOST_YEARS)
     starts = check_count("starts", (1 if yearly else 3) if starts is None else starts, most=100)
@@ -83,23 +84,23 @@ def optimise(
         )
 
     paths, (low, high) = list(ranges), np.array(list(ranges.values())).T
-    batch = Batch.of(web, paths, rtol=DEFAULT_RTOL, max_steps=max_steps)
+    batch = Batch.of(web, paths, rtol=DEFAULT_RTOL, max_steps=max_steps, engine=engine)
     swept = survey(batch, goal, low, high, years, counted, progress)
     if not len(swept.ranking()):
         raise ComputationError(f"No run in the ranges could be solved: {_status.CAUSES['too_stiff']}.")
     typical = float(np.nanmax(np.abs(swept.value))) or 1.0
-    course = Course.of(web, paths, years, {}, max_steps)
-    climb = Climb(course, goal, low, high, counted, bool(yearly), typical, rtol)
+    tangent_run = TangentRun.of(web, paths, years, {}, max_steps, engine)
+    climb = Climb(tangent_run, goal, low, high, counted, bool(yearly), typical, rtol)
     best, converged = _highest(climb, [np.tile(shares, repeats) for shares in swept.starts(starts)], progress)
 
     shares = np.where(np.abs(best.shares - best.shares.round()) < _AT_END, best.shares.round(), best.shares)
     rates, every_year = climb.rates(shares), {"year": np.arange(1, years + 1)}
-    near = margins(web, dict(zip(paths, rates.mean(axis=0), strict=True)), best.solved.final, max_steps)
+    near = margins(batch, rates.mean(axis=0), best.solved.final)
     values, outputs = plain_values(web), best.solved.outputs
     present = [
-        name for name in web.species if any(values[path] for path in layout.start_paths[layout.rows(name)])
+        name for name in web.species if any(values[model.start_paths[row]] for row in model.rows(name))
     ]
-    means = dict(zip(layout.outputs, outputs[-counted:].mean(axis=0), strict=True))
+    means = dict(zip(model.outputs, outputs[-counted:].mean(axis=0), strict=True))
     estimates = _named(paths, rates, yearly) | {"objective": best.value} | means
     beaten = _beaten(swept, best, typical)
     return Optimum(
@@ -114,6 +115,7 @@ def optimise(
             "starts": starts,
             "rtol": rtol,
             "max_steps": max_steps,
+            "engine": tangent_run.engine_used,
         },
         warnings=(
             *_search_warnings(swept, best, goal, converged, bool(yearly)),
@@ -124,7 +126,7 @@ def optimise(
         schedule=pd.DataFrame(
             every_year | dict(zip(paths, np.resize(rates, (years, len(paths))).T, strict=True))
         ),
-        run=pd.DataFrame(every_year | dict(zip(layout.outputs, outputs.T, strict=True))),
+        run=pd.DataFrame(every_year | dict(zip(model.outputs, outputs.T, strict=True))),
         sweep=pd.DataFrame(climb.rates(swept.shares.T), columns=paths).assign(
             objective=swept.value, keeps_floors=(swept.shortfall <= 0) & np.isfinite(swept.value)
         ),
@@ -135,30 +137,30 @@ def optimise(
     )
 
 
-def _ranges(layout: Layout, free: Any) -> dict[str, tuple[float, float]]:
+def _ranges(model: Model, free: Any) -> dict[str, tuple[float, float]]:
     ranges = {}
-    for path, span in spans(layout, free).items():
+    for path, span in spans(model, free).items():
         if span is None:
             raise InputError(
                 f"{path} has no range. Give one, as in --free {path}=0:2 (free={{{path!r}: (0, 2)}})."
             )
-        if path in layout.start_paths:
+        if path in model.start_paths:
             raise InputError(
-                f"{path} sets only the start. Choose a rate, such as {layout.species[-1]}.fishing."
+                f"{path} sets only the start. Choose a rate, such as {model.species[-1]}.fishing."
             )
         ranges[path] = span
     return ranges
 
 
 def _highest(climb: Climb, starts: list[np.ndarray], progress: bool) -> tuple[Tried, bool]:
-    ends = []
-    with (
-        progress_bar("Optimising", len(starts), show=progress) as advance,
-        ThreadPoolExecutor(core_count()) as pool,
-    ):
-        for end in pool.map(climb.from_start, starts):
-            ends.append(end)
+    with progress_bar("Optimising", len(starts), show=progress) as advance:
+
+        def from_start(shares: np.ndarray) -> tuple[Tried, bool]:
+            end = climb.from_start(shares)
             advance(1)
+            return end
+
+        ends = parallel_map(from_start, starts)
     best, converged = min(ends, key=lambda end: end[0].rank)
     if not np.isfinite(best.value):
         raise ComputationError(

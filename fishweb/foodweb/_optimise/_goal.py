@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from fishweb._errors import InputError, check_number
-from fishweb.foodweb._layout import Layout
-from fishweb.foodweb._model import check_output_name
+from fishweb.foodweb._models.interface import Model
+from fishweb.foodweb._models.web import check_output_name
 
 # A floor counts as kept to within this share of it, which allows for the solver's error.
 SLACK = 1e-4
@@ -18,12 +18,12 @@ SLACK = 1e-4
 class Goal:
     """Its methods take outputs along the first axis, so that they serve runs, sweeps and derivatives."""
 
-    layout: Layout
+    model: Model
     weights: dict[str, float]
     floors: dict[str, float]
 
     @classmethod
-    def checked(cls, layout: Layout, maximise: Any, floors: Any) -> "Goal":
+    def checked(cls, model: Model, maximise: Any, floors: Any) -> "Goal":
         if not isinstance(maximise, Mapping):
             names = list(maximise) if isinstance(maximise, list | tuple) else [maximise]
             maximise = dict.fromkeys(names, 1.0)
@@ -31,22 +31,22 @@ class Goal:
             raise InputError(f"floors is {floors!r}; give a mapping such as {{'cod.adults': 3}}.")
         floors = floors or {}
         for name in (*maximise, *floors):
-            check_output_name(layout, name)
+            check_output_name(model, name)
         weights = {name: check_number(f"The weight of {name}", weight) for name, weight in maximise.items()}
         if not any(weights.values()):
             raise InputError(
-                f"There is nothing to maximise. Name an output, such as {layout.species[-1]}.yield, "
+                f"There is nothing to maximise. Name an output, such as {model.species[-1]}.yield, "
                 "with a weight that is not 0."
             )
         least = {name: check_number(f"The floor of {name}", floor, least=0) for name, floor in floors.items()}
-        return cls(layout, weights, {name: floor for name, floor in least.items() if floor > 0})
+        return cls(model, weights, {name: floor for name, floor in least.items() if floor > 0})
 
     def value(self, outputs: np.ndarray) -> np.ndarray:
-        return np.tensordot([self.weights.get(name, 0.0) for name in self.layout.outputs], outputs, 1)
+        return np.tensordot([self.weights.get(name, 0.0) for name in self.model.outputs], outputs, 1)
 
     def relative(self, outputs: np.ndarray) -> np.ndarray:
         """Each floored output as a multiple of its floor."""
-        rows = [self.layout.outputs.index(name) for name in self.floors]
+        rows = [self.model.outputs.index(name) for name in self.floors]
         return (outputs[rows].T / np.array(list(self.floors.values()))).T
 
     def shortfall(self, lowest: np.ndarray) -> np.ndarray:

@@ -1,35 +1,28 @@
 """Whether rates that do well for some decades can be kept up, and how near they lie to a collapse."""
 
-import dataclasses
-
 import numpy as np
 import pandas as pd
 
-from fishweb.foodweb import _status
-from fishweb.foodweb._grid._batch import Batch
-from fishweb.foodweb._layout import allowed
-from fishweb.foodweb._long_run import settle
-from fishweb.foodweb._model import FoodWeb
-from fishweb.foodweb._sweep._door import LONG_RUN_RTOL
+from fishweb.foodweb._long_run import find_attractors
+from fishweb.foodweb._solvers import status as _status
+from fishweb.foodweb._solvers.batch import Batch
 
 CHANGES = (0.01, 0.02, 0.05, 0.1, -0.01, -0.02, -0.05, -0.1)
 
 
-def margins(web: FoodWeb, rates: dict[str, float], state: np.ndarray, max_steps: int) -> pd.DataFrame:
+def margins(batch: Batch, rates: np.ndarray, state: np.ndarray) -> pd.DataFrame:
     """Where the web ends from `state` under `rates` (the first row), and with each changed a little."""
-    batch, values = Batch.general(web.set(rates), rtol=LONG_RUN_RTOL)
-    rows, varied = [("", 0.0)], [values]
-    for path, rate in rates.items():
+    rows, varied = [("", 0.0)], [rates]
+    for path, rate in zip(batch.varied, rates, strict=True):
         for change in CHANGES:
-            if rate > 0 and allowed(path).holds(rate * (1 + change)):
+            if rate > 0 and batch.model.allowed(path).holds(rate * (1 + change)):
                 rows.append((path, change))
-                varied.append(values * (1 + change * (np.array(batch.layout.paths) == path)))
-    batch = dataclasses.replace(batch, max_steps=max_steps)
-    found = settle(batch, np.array(varied).T, np.tile(state[:, None], len(rows)))
+                varied.append(rates * (1 + change * (np.array(batch.varied) == path)))
+    found = find_attractors(batch, np.array(varied).T, np.tile(state[:, None], len(rows)))
     table = pd.DataFrame(rows, columns=["parameter", "change"]).assign(
         status=np.array(_status.NAMES)[found.status]
     )
-    for species, persists in zip(batch.layout.species, found.persists, strict=True):
+    for species, persists in zip(batch.model.species, found.persists, strict=True):
         table[f"{species}.collapses"] = ~persists & (found.status == _status.OK)
     return table
 

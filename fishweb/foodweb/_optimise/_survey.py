@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from fishweb.foodweb._grid._batch import Batch
-from fishweb.foodweb._grid._blocks import Where, block_size, gather, run_blocks
 from fishweb.foodweb._optimise._goal import Goal
+from fishweb.foodweb._solvers.batch import Batch
+from fishweb.foodweb._solvers.blocks import Where, block_size, gather, run_blocks
 from fishweb.foodweb._sweep._fixed_years import FixedYears
 
 _STEPS = {1: 128, 2: 32, 3: 12}
@@ -57,7 +57,7 @@ def survey(
         FixedYears(batch, years, counted),
         lambda points: rates[:, points],
         count,
-        block_size(batch.layout, count, years),
+        block_size(batch, count, years),
         description="Sweeping",
         identity={},
         where=Where(progress=progress),

@@ -13,23 +13,21 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from fishweb._errors import InputError, check_count
-from fishweb.foodweb import _status
 from fishweb.foodweb._calibrate import Calibration
-from fishweb.foodweb._grid._batch import FEW_POINTS, Batch
-from fishweb.foodweb._grid._blocks import Where, block_size, gather, identify, run_blocks
-from fishweb.foodweb._grid._checkpoint import fingerprint
-from fishweb.foodweb._grid._points import Grid
-from fishweb.foodweb._model import plain_values
-from fishweb.foodweb._model_file import to_toml
+from fishweb.foodweb._models.file import to_toml
+from fishweb.foodweb._models.web import FoodWeb, plain_values
 from fishweb.foodweb._risk._draws import checked_fit, final_states, parameter_draws
 from fishweb.foodweb._risk._result import Risk
 from fishweb.foodweb._risk._work import Fates, Given, Thresholds
-from fishweb.foodweb._sweep._door import LONG_RUN_RTOL, MOST_YEARS
+from fishweb.foodweb._solvers import status as _status
+from fishweb.foodweb._solvers.batch import Batch
+from fishweb.foodweb._solvers.blocks import Where, block_size, gather, identify, run_blocks
+from fishweb.foodweb._solvers.checkpoint import fingerprint
+from fishweb.foodweb._solvers.grid import Grid
+from fishweb.foodweb._sweep._door import MOST_YEARS
 
 MOST_DRAWS, MOST_RUNS = 100_000, 100_000_000
 _FEW_DRAWS = 100
-# Fewer runs than this are done sooner by the kernel that serves every job than by compiling a faster one.
-_FEW_RUNS = 4000
 
 
 def risk(
@@ -41,8 +39,9 @@ def risk(
     threshold: bool = True,
     years: int = 3000,
     seed: int = 0,
-    rtol: float = LONG_RUN_RTOL,
+    rtol: float = 3e-5,
     max_steps: int = _status.MAX_STEPS,
+    engine: str = "auto",
     checkpoint: str | os.PathLike[str] | None = None,
     client: Any = None,
     progress: bool = True,
@@ -63,6 +62,7 @@ def risk(
         seed: Fixes the draws.
         rtol: The solver's relative tolerance.
         max_steps: Steps allowed in one season before a run is marked as failed.
+        engine: "lanes" or "vmap". By default a CPU uses the lanes.
         checkpoint: A folder that keeps finished blocks, from which the same call resumes.
         client: A `dask.distributed.Client` whose workers do the work.
         progress: Show progress on standard error.
@@ -70,10 +70,10 @@ def risk(
     fit = checked_fit(fit)
     last = fit.schedule.drop(columns="year").iloc[-1].to_dict()
     web = fit.web.set(last).set({} if changes is None else changes)
-    layout, changed = web._layout, list(changes or {})
-    grid = Grid.checked(layout, vary, numbers_per_point=2 * len(layout.species) + 3)
+    model, changed = web._model, list(changes or {})
+    grid = Grid.checked(model, vary, numbers_per_point=2 * len(model.species) + 3)
     for path in (*grid.axes, *changed):
-        if path in layout.start_paths:
+        if path in model.start_paths:
             raise InputError(
                 f"{path} sets only the start, and each draw starts where its fit ends. Leave it out."
             )
@@ -101,14 +101,10 @@ def risk(
     lasting = {
         path: values
         for path, values in zip(free, drawn, strict=True)
-        if path not in (*changed, *layout.start_paths)
+        if path not in (*changed, *model.start_paths)
     }
-    if drawn.shape[1] * grid.size < _FEW_RUNS:
-        batch = Batch.general(web, rtol=rtol)[0]
-    else:
-        batch = Batch.of(web, list(grid.axes | lasting), rtol=rtol, narrow_below=FEW_POINTS)
-    batch = dataclasses.replace(batch, max_steps=max_steps)
-    job = _Job(batch, grid, lasting, final_states(fit, drawn), identity)
+    batch = Batch.of(web, list(grid.axes | lasting), rtol=rtol, max_steps=max_steps, engine=engine)
+    job = _Job(web, batch, grid, lasting, final_states(fit, drawn, engine), identity)
     where, present = Where(checkpoint, client, progress), plain_values(web)
     data = job.count_collapses(settings["years"], where)
     along, *others = grid.axes
@@ -125,6 +121,7 @@ def risk(
     )
     settings |= {
         "model": to_toml(web),
+        "engine": batch.engine_used,
         "changes": {path: present[path] for path in changed},
         "last_year": int(fit.schedule["year"].iloc[-1]),
         "threshold": bool(threshold),
@@ -144,6 +141,7 @@ def risk(
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Job:
+    web: FoodWeb
     batch: Batch
     grid: Grid
     drawn: dict[str, np.ndarray]  # Those that still apply after the fitted years.
@@ -155,25 +153,25 @@ class _Job:
         return self.states.shape[1]
 
     def _given(self, draws: Any, at: Mapping[str, np.ndarray]) -> Given:
-        values = dict(zip(self.batch.layout.paths, self.batch.base, strict=True))
+        values = dict(zip(self.batch.model.paths, self.batch.base, strict=True))
         values |= {path: every[draws] for path, every in self.drawn.items()} | dict(at)
-        varied = [np.broadcast_to(values[path], len(draws)) for path in self.batch.kernel.varied]
+        varied = [np.broadcast_to(values[path], len(draws)) for path in self.batch.varied]
         return np.array(varied), self.states[:, draws]
 
     def count_collapses(self, years: int, where: Where) -> xr.Dataset:
         """Only the counts are kept, so memory does not grow with the draws."""
-        grid, layout, runs = self.grid, self.batch.layout, self.grid.size * self.count
+        grid, model, runs = self.grid, self.batch.model, self.grid.size * self.count
 
         def given(numbers: range) -> Given:
             points, draws = np.divmod(numbers, self.count)
             return self._given(draws, dict(zip(grid.axes, grid.at(points), strict=True)))
 
-        size = block_size(layout, runs, 150, least_blocks=4)
+        size = block_size(self.batch, runs, 150, least_blocks=4)
         work = Fates(self.batch, years)
         blocks = run_blocks(
             work, given, runs, size, description="Mapping risk", identity=self.identity, where=where
         )
-        counts = np.zeros((grid.size, len(layout.species) + 2), int)
+        counts = np.zeros((grid.size, len(model.species) + 2), int)
         with closing(blocks):  # pyright: ignore
             for numbers, arrays in blocks:
                 ends = (arrays["status"] == status for status in (_status.OK, _status.UNDECIDED))
@@ -181,24 +179,24 @@ class _Job:
         *collapses, decided, undecided = counts.T
         maps = {
             f"{species}.collapse_probability": lost / np.where(decided > 0, decided, np.nan)
-            for species, lost in zip(layout.species, collapses, strict=True)
+            for species, lost in zip(model.species, collapses, strict=True)
         }
         maps |= {"decided": decided, "undecided": undecided, "failed": self.count - decided - undecided}
         variables = {name: (list(grid.axes), values.reshape(grid.shape)) for name, values in maps.items()}
-        return xr.Dataset(variables, grid.coordinates(layout))
+        return xr.Dataset(variables, grid.coordinates(self.web))
 
     def thresholds(self, where: Where) -> dict[str, np.ndarray]:
         """Each draw's bracket, for the species that owns the first varied parameter, or else for all."""
-        (along, axis), layout = next(iter(self.grid.axes.items())), self.batch.layout
-        owner, row = along.partition(".")[0], self.batch.kernel.varied.index(along)
-        species = (owner,) if owner in layout.species else layout.species
+        (along, axis), model = next(iter(self.grid.axes.items())), self.batch.model
+        owner, row = along.partition(".")[0], self.batch.varied.index(along)
+        species = (owner,) if owner in model.species else model.species
         if where.checkpoint is not None:
             where = dataclasses.replace(where, checkpoint=Path(where.checkpoint) / "thresholds")
         blocks = run_blocks(
             Thresholds(self.batch, row, float(axis.min()), float(axis.max()), species),
             lambda draws: self._given(np.array(draws), {}),
             self.count,
-            block_size(layout, self.count, 5000),
+            block_size(self.batch, self.count, 5000),
             description="Finding thresholds",
             identity=self.identity,
             where=where,

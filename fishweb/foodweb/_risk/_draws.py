@@ -1,18 +1,18 @@
 """Plausible parameters from a calibration, and the state in which each leaves the web."""
 
 import os
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from fishweb._errors import InputError
 from fishweb._result import load
-from fishweb._runtime import core_count
 from fishweb.foodweb._calibrate import Calibration
-from fishweb.foodweb._calibrate._course import Course
 from fishweb.foodweb._calibrate._free import Bounds
 from fishweb.foodweb._calibrate._uncertainty import listed
+from fishweb.foodweb._solvers.tangent_run import TangentRun
+
+_YEARS_AT_ONCE = 100_000
 
 
 def checked_fit(fit: Any) -> Calibration:
@@ -55,11 +55,9 @@ def parameter_draws(fit: Calibration, count: int, seed: int) -> np.ndarray:
     )
 
 
-def final_states(fit: Calibration, draws: np.ndarray) -> np.ndarray:
+def final_states(fit: Calibration, draws: np.ndarray, engine: str) -> np.ndarray:
     """(states, draws) after the last fitted year; NaN where the run failed."""
     settings, schedule = fit.settings, dict(fit.schedule.drop(columns="year").items())
-    course = Course.of(fit.web, settings["free"], len(fit.schedule), schedule, settings["max_steps"])  # pyright: ignore
-    with ThreadPoolExecutor(core_count()) as pool:
-        return np.array(
-            list(pool.map(lambda values: course.run(values, settings["rtol"])[0].final, draws.T))
-        ).T
+    run = TangentRun.of(fit.web, settings["free"], len(fit.schedule), schedule, settings["max_steps"], engine)  # pyright: ignore
+    parts = np.array_split(draws, -(-draws.shape[1] * len(fit.schedule) // _YEARS_AT_ONCE), axis=1)
+    return np.hstack([run.final_states(part, settings["rtol"]) for part in parts])

@@ -4,12 +4,12 @@ import dataclasses
 
 import numpy as np
 
-from fishweb.foodweb import _status
-from fishweb.foodweb._grid._batch import Batch
-from fishweb.foodweb._grid._blocks import Arrays
-from fishweb.foodweb._long_run import settle
-from fishweb.foodweb._long_run._chart import Chart
-from fishweb.foodweb._tipping._push import with_ghosts
+from fishweb.foodweb._long_run import find_attractors
+from fishweb.foodweb._long_run.coordinates import Coordinates
+from fishweb.foodweb._solvers import status as _status
+from fishweb.foodweb._solvers.batch import Batch
+from fishweb.foodweb._solvers.blocks import Arrays
+from fishweb.foodweb._tipping._push import seed_absent
 
 # The varied parameters and the state, with points along the last axis.
 Given = tuple[np.ndarray, np.ndarray]
@@ -29,9 +29,9 @@ class Fates:
         varied, state = given
         solved = np.isfinite(state).all(axis=0)
         status = np.full(state.shape[1], _status.INVALID, np.int8)
-        persists = np.zeros((len(self.batch.layout.species), state.shape[1]), bool)
+        persists = np.zeros((len(self.batch.model.species), state.shape[1]), bool)
         if solved.any():
-            found = settle(self.batch, varied[:, solved], state[:, solved], self.years)
+            found = find_attractors(self.batch, varied[:, solved], state[:, solved], self.years)
             status[solved], persists[:, solved] = found.status, found.persists
         return {"status": status, "collapses": ~persists & (status == _status.OK)}
 
@@ -65,16 +65,16 @@ class Thresholds:
 
     def _raise(self, species: str, varied: np.ndarray, state: np.ndarray) -> np.ndarray:
         """Each run starts where the last ended. A long step that ends badly is retaken in short ones."""
-        chart, which = Chart.of(self.batch), self.batch.layout.species.index(species)
-        count, absent, value = state.shape[1], chart.totals(state) == 0, varied[self.row]
+        coordinates, which = Coordinates.of(self.batch), self.batch.model.species.index(species)
+        count, absent, value = state.shape[1], coordinates.totals(state) == 0, varied[self.row]
         kept, lost, kept_state = np.full(count, -np.inf), np.full(count, np.inf), state.copy()
         short, points = np.zeros(count, bool), np.arange(count)
         while len(points):
-            found = settle(self.batch, varied[:, points], state[:, points], _PATIENCE)
+            found = find_attractors(self.batch, varied[:, points], state[:, points], _PATIENCE)
             decided = found.status == _status.OK
             keeps, failed = decided & found.persists[which], ~decided & (found.status != _status.UNDECIDED)
-            state[:, points] = chart.without(
-                with_ghosts(chart, np.nan_to_num(found.final)), absent[:, points]
+            state[:, points] = coordinates.without(
+                seed_absent(coordinates, np.nan_to_num(found.final)), absent[:, points]
             )
             kept[points[keeps]], kept_state[:, points[keeps]] = value[points[keeps]], state[:, points[keeps]]
             retake = ~keeps & ~failed & ~short[points] & (kept[points] > -np.inf)

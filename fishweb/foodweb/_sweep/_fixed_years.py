@@ -1,17 +1,26 @@
 """The work of one block: a fixed number of years at each point, from the start or along a path."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fishweb.foodweb import _status
-from fishweb.foodweb._grid._batch import Batch
-from fishweb.foodweb._grid._blocks import Arrays
+from fishweb.foodweb._solvers import status as _status
+from fishweb.foodweb._solvers.batch import Batch
+from fishweb.foodweb._solvers.blocks import Arrays
+from fishweb.foodweb._sweep._underflow import Underflow
 
 # An extinct species comes back at this share of its biomass at the model's start.
 SEED_SHARE = 1e-3
 _YEARS_BETWEEN_CHECKS = 20
+# Where an output keeps rising and falling by this factor, errors shift the timing of its peaks and so add up.
+# Such a point is run again with a tolerance this many times tighter.
+_LARGE_SWING, _TIGHTER = 30, 30
+# The errors of a year's steps add up, and tighter steps cost little where stiffness keeps them short anyway.
+# So a point that takes more than this many gets a tolerance up to ten times tighter.
+_USUAL_STEPS = 20
+_LEAST_RTOL = {"float64": 1e-13, "float32": 1e-6}
 
 
 class _Window(NamedTuple):
@@ -20,6 +29,24 @@ class _Window(NamedTuple):
     total: np.ndarray
     low: np.ndarray
     high: np.ndarray
+
+
+def _swing(outputs: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The log of the largest factor, up to 100, by which an output both rises and falls; 0 if small."""
+    swing, wide = np.zeros(outputs.shape[-1]), np.flatnonzero((high > _LARGE_SWING * low).any(axis=0))
+    logs = np.log(outputs[..., wide].astype(float) + 1e-2 * high[:, wide] + 1e-300)
+    rise, fall = logs - np.minimum.accumulate(logs), np.maximum.accumulate(logs) - logs
+    swing[wide] = np.minimum(rise.max(axis=0), fall.max(axis=0)).max(axis=0)
+    return swing
+
+
+def _settled(
+    outputs: np.ndarray, low: np.ndarray, high: np.ndarray, years_left: int, rtol: float
+) -> np.ndarray:
+    """Whether no output moves beyond the tolerance, nor would in the years left at its present pace."""
+    half = len(outputs) // 2
+    drift = np.abs(outputs[-half:].mean(axis=0) - outputs[:half].mean(axis=0)) * years_left / half
+    return np.asarray((np.maximum(high - low, drift) <= rtol * low).all(axis=0))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -31,11 +58,25 @@ class FixedYears:
     def __call__(self, varied: np.ndarray) -> Arrays:
         return self.run_from(varied, self.batch.start(varied))
 
-    def run_from(self, varied: np.ndarray, state: np.ndarray) -> Arrays:
-        state, count = state.copy(), state.shape[1]
+    def run_from(self, varied: np.ndarray, start: np.ndarray) -> Arrays:
+        arrays, swinging = self._run(varied, start, self.batch.rtol, math.log(_LARGE_SWING))
+        if swinging.any():
+            rtol = self.batch.rtol / _TIGHTER
+            for name, values in self._run(varied[:, swinging], start[:, swinging], rtol, math.inf)[0].items():
+                arrays[name][..., swinging] = values
+        return arrays
+
+    def _run(
+        self, varied: np.ndarray, start: np.ndarray, rtol: float, most_swing: float
+    ) -> tuple[Arrays, np.ndarray]:
+        """The results, and the points given up because they keep swinging by more than `most_swing`."""
+        state, count = start.copy(), start.shape[1]
         status, moving, left = np.zeros(count, np.int8), np.arange(count), self.years
         # Each point's latest mean, minimum and maximum, which a settled point keeps.
-        latest = np.zeros((3, len(self.batch.layout.outputs), count))
+        latest = np.zeros((3, len(self.batch.model.outputs), count))
+        underflow = Underflow(self.batch, start)
+        swings, swinging = np.full(count, np.inf), np.zeros(count, bool)
+        steps = np.full(count, 1.5 * _USUAL_STEPS)  # The first years are the roughest.
 
         def run(years: int) -> _Window:
             nonlocal moving, left
@@ -45,16 +86,24 @@ class FixedYears:
             for chunk in np.diff(np.linspace(0, years, -(-years // _YEARS_BETWEEN_CHECKS) + 1).astype(int)):
                 left -= chunk
                 if len(moving):
-                    later = self.batch.advance(varied[:, moving], state[:, moving], chunk)
-                    total, low, high = later.outputs
-                    latest[..., moving] = total / chunk, low, high
-                    state[:, moving], status[moving] = later.state, later.status
-                    # At this pace the years left would change no output beyond the solver's error.
-                    allowed = self.batch.rtol * min(3, 10 * chunk / max(left, 1))
-                    settled = (high - low <= allowed * low).all(axis=0) & (chunk >= _YEARS_BETWEEN_CHECKS / 2)
-                    # A tile steps until its slowest lane is done, so points of like stiffness go together.
+                    shared = rtol * np.clip((_USUAL_STEPS / np.maximum(steps[moving], 1)) ** 2, 0.1, 1)
+                    shared = np.maximum(shared, _LEAST_RTOL[self.batch.precision])
+                    later = self.batch.advance(varied[:, moving], state[:, moving], chunk, shared)
+                    outputs, done = later.outputs, later.status != _status.OK
+                    low, high = outputs.min(axis=0), outputs.max(axis=0)
+                    latest[..., moving] = outputs.mean(axis=0, dtype=float), low, high
+                    state[:, moving], status[moving], steps[moving] = later.state, later.status, later.steps
+                    returned = underflow.check(later.states, state, moving)
+                    status[moving[returned]], done = _status.UNDERFLOW, done | returned
+                    if chunk >= _YEARS_BETWEEN_CHECKS / 2:
+                        swing = _swing(outputs, low, high)
+                        # One that shrinks by less than a quarter is no passing effect of the start.
+                        swinging[moving] = (swing > most_swing) & (swing > 0.75 * swings[moving])
+                        swings[moving] = swing
+                        done |= swinging[moving] | _settled(outputs, low, high, left, rtol)
+                    # Lanes wait for one another, so points of like stiffness go together.
                     order = np.argsort(later.steps, kind="stable")
-                    moving = moving[order[(~settled & (later.status == _status.OK))[order]]]
+                    moving = moving[order[~done[order]]]
                 window = _Window(
                     window.total + chunk * latest[0],
                     np.minimum(window.low, latest[1]),
@@ -69,16 +118,16 @@ class FixedYears:
             "mean": (early.total + late.total) / self.averaged,
             "min": np.minimum(early.low, late.low),
             "max": np.maximum(early.high, late.high),
-            "final": state,
+            "final": underflow.without_sunk(state),
         }
         solved = status == _status.OK
         drifting = self._drifting(early, late, half) if half else np.zeros(count, bool)
         numbers = {name: np.where(solved, values, np.nan) for name, values in numbers.items()}
-        return numbers | {"status": status, "drifting": drifting & solved}
+        return numbers | {"status": status, "drifting": drifting & solved}, swinging
 
     def _drifting(self, early: _Window, late: _Window, half: int) -> np.ndarray:
         """Whether a biomass moved between the window's halves by more than its swings within them explain."""
-        rows = slice(len(self.batch.layout.states))
+        rows = slice(len(self.batch.model.states))
         before, after = early.total[rows] / half, late.total[rows] / (self.averaged - half)
         swing = np.minimum(early.high - early.low, late.high - late.low)[rows]
         moved = np.abs(after - before) > 0.005 * (after + before) + 0.5 * swing
@@ -93,9 +142,13 @@ class Followed:
     step: FixedYears
     values: np.ndarray
 
+    @property
+    def batch(self) -> Batch:
+        return self.step.batch
+
     def __call__(self, others: np.ndarray) -> Arrays:
         """Each array gains the leading axes (direction, value) before the points."""
-        batch, rising = self.step.batch, np.argsort(self.values)
+        batch, rising = self.batch, np.argsort(self.values)
         state, status = None, np.zeros(others.shape[1], np.int8)
         whole: Arrays = {}
         waiting: Arrays = {}
@@ -106,8 +159,8 @@ class Followed:
                 if state is None:
                     state = start
                 else:
-                    for species in batch.layout.species:
-                        rows = batch.layout.rows(species)
+                    for species in batch.model.species:
+                        rows = batch.model.rows(species)
                         extinct = state[rows].sum(axis=0) < SEED_SHARE * start[rows].sum(axis=0)
                         # For a species that has not yet been able to live, up is the way back.
                         waiting[species] = waiting.get(species, True) & extinct

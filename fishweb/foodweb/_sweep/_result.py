@@ -11,10 +11,12 @@ import xarray as xr
 
 from fishweb._errors import InputError
 from fishweb._result import Result
-from fishweb.foodweb import _status
-from fishweb.foodweb._model import FoodWeb
-from fishweb.foodweb._model_file import from_toml
+from fishweb._text import counted
+from fishweb.foodweb._models.file import from_toml
+from fishweb.foodweb._models.web import FoodWeb, collapsed_below
 from fishweb.foodweb._presented import Presented
+from fishweb.foodweb._solvers import status as _status
+from fishweb.foodweb._solvers.blocks import EARLIER_BLOCKS
 
 SETTINGS = "fishweb_settings"
 
@@ -65,11 +67,12 @@ class SweepResult(Result):
     def summary(self) -> str:
         data, settings = self.data, self.settings
         axes = [
-            f"{path} {data[path].min():g} to {data[path].max():g} ({data[path].size} values)"
+            f"{path} {data[path].min():g} to {data[path].max():g} ({counted(data[path].size, 'value')})"
             for path in data["status"].dims
             if path != "direction"
         ]
-        lines = [f"{self.web.name}: {data['status'].size:,} runs over {' and '.join(axes) or 'one point'}."]
+        runs = counted(data["status"].size, "run")
+        lines = [f"{self.web.name}: {runs} over {' and '.join(axes) or 'one point'}."]
         if settings["long_run"]:
             names, counts = np.unique(data["regime"], return_counts=True)
             regimes = ", ".join(f"{names[i]} {counts[i]:,}" for i in np.argsort(-counts, kind="stable"))
@@ -83,33 +86,54 @@ class SweepResult(Result):
             lines.append(self._hysteresis())
         return "\n".join(lines)
 
-    def _about(self, species: str) -> str:
+    def collapsed(self, species: str) -> xr.DataArray:
+        """Where a species is absent from the attractor, or after a fixed number of years nearly so."""
         data = self.data
-        adults, caught = data[f"{species}.adults"], data[f"{species}.yield"]
+        if self.settings["long_run"]:
+            return ~data[f"{species}.persists"] & (data["status"] == "ok")
+        return data[f"{species}.adults"] <= collapsed_below(self.web, species)
+
+    def for_good(self, species: str) -> xr.DataArray:
+        """Where a species persists in the long run, but could not return if it were lost."""
+        data = self.data
+        return data[f"{species}.persists"] & ~data[f"{species}.can_invade"] & (data["status"] == "ok")
+
+    def _about(self, species: str) -> str:
+        data, collapsed = self.data, self.collapsed(species)
+        adults, caught = (
+            data[f"{species}.{name}"].where(~collapsed & (data["status"] == "ok"))
+            for name in ("adults", "yield")
+        )
         if adults.isnull().all():
-            return "no point was solved"
-        text = (
-            f"adult biomass {adults.min():.3g} to {adults.max():.3g}; "
-            f"largest yield {caught.max():.3g} at {_place(caught, int(np.nanargmax(caught.values)))}"
+            return (
+                "collapsed at every point that was decided"
+                if collapsed.any()
+                else "no point was solved or decided"
+            )
+        parts = []
+        if self.settings["long_run"]:
+            persists = data[f"{species}.persists"] & (data["status"] == "ok")
+            parts.append(f"persists at {counted(int(persists.sum()), 'point')}")
+            if trapped := int(self.for_good(species).sum()):
+                parts[-1] += f", and at {trapped:,} of them could not return if lost"
+        if collapsed.any():
+            parts.append(f"collapsed at {counted(int(collapsed.sum()), 'point')}")
+        parts.append(
+            f"adult biomass {adults.min():.3g} to {adults.max():.3g}" + " elsewhere" * bool(collapsed.any())
         )
-        if not self.settings["long_run"]:
-            return text
-        persists, invades = (
-            data[f"{species}.persists"] & (data["status"] == "ok"),
-            data[f"{species}.can_invade"],
-        )
-        trapped = int((persists & ~invades).sum())
-        return (
-            f"persists at {int(persists.sum()):,} points, "
-            f"and at {trapped:,} of them could not return if lost; {text}"
-        )
+        if caught.max() > 0:
+            parts.append(
+                f"largest yield {caught.max():.3g} at {_place(caught, int(np.nanargmax(caught.values)))}"
+            )
+        return "; ".join(parts)
 
     def _hysteresis(self) -> str:
         adults = self.data[[f"{species}.adults" for species in self.web.species]].to_dataarray("species")
         up, down = (adults.isel(direction=side) for side in (0, -1))
         largest = adults.max([dim for dim in adults.dims if dim != "species"])
+        model = self.web._model
         starts = [
-            sum(float(self.web[f"{stage.name}.biomass"]) for stage in self.web._layout.stages_of(species))
+            sum(float(self.web[model.start_paths[row]]) for row in model.rows(species))
             for species in self.web.species
         ]
         differ = (
@@ -155,7 +179,16 @@ def _warnings(data: xr.Dataset, settings: dict[str, Any]) -> tuple[str, ...]:
         warnings.append(
             f"{int(data['drifting'].sum()):,} of {status.size:,} points are still drifting after "
             f"{settings['years']} years, and a doomed stock can fade for centuries. "
-            "--long-run (long_run=True) finds where each really ends."
+            + (
+                "Allow more years."
+                if settings["follow"]
+                else "--long-run (long_run=True) finds where each really ends."
+            )
+        )
+    if EARLIER_BLOCKS in settings.get("engine", ""):
+        warnings.append(
+            f"Some points come from a checkpoint of {EARLIER_BLOCKS}, whose errors could reach 2%. "
+            "Run again without that checkpoint before quoting a number."
         )
     if settings["precision"] == "float32":
         warnings.append("Computed in float32. Repeat in float64 before quoting a number.")

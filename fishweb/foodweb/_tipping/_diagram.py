@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fishweb.foodweb._long_run._attractors import LONGEST_PERIOD
+from fishweb.foodweb._long_run.attractors import LONGEST_PERIOD
 from fishweb.foodweb._tipping._continuation import JUNCTION_OFFSET, Node, correct, follow, nearest_segment
 from fishweb.foodweb._tipping._system import QUICK_RTOL, VANISHES, Line, Orbits
 
@@ -48,7 +48,7 @@ class Diagram:
 
     def add(self, state: np.ndarray, share: float, period: int, *, exact: bool = True) -> Place | None:
         """Where an orbit lies, after following its branch if that is new. A rough state may find none."""
-        orbits = self.orbits(self.line.chart.totals(state) > 0, period)
+        orbits = self.orbits(self.line.coordinates.totals(state) > 0, period)
         guess = orbits.point(state, share)
         if exact and (place := self.find(orbits, guess)):
             return place
@@ -67,7 +67,7 @@ class Diagram:
 
     def _broke(self, orbits: Orbits, share: float, reason: str) -> None:
         names = [
-            name for name, there in zip(self.line.batch.layout.species, orbits.present, strict=True) if there
+            name for name, there in zip(self.line.batch.model.species, orbits.present, strict=True) if there
         ]
         kind = "yearly orbit" if orbits.period == 1 else f"{orbits.period}-year cycle"
         self.breaks.append(
@@ -106,17 +106,17 @@ class Diagram:
     def _leave_out(self, orbits: Orbits, node: Node) -> None:
         state, share = orbits.state(node.point), node.point[-1]
         # A step aside, so that the new branch meets its invasion point as an event.
-        fewer = self.orbits(self.line.chart.totals(state) > 0, orbits.period)
+        fewer = self.orbits(self.line.coordinates.totals(state) > 0, orbits.period)
         if not self.find(fewer, fewer.point(state, share)):
             self.add(state, share + (1e-3 if share < 0.5 else -1e-3), orbits.period)
 
     def _let_in(self, orbits: Orbits, node: Node) -> None:
-        layout = self.line.batch.layout
-        which, rows = layout.species.index(node.invader), layout.rows(str(node.invader))
+        model = self.line.batch.model
+        which, rows = model.species.index(node.invader), model.rows(str(node.invader))
         more = self.orbits(
             np.array(orbits.present) | (np.arange(len(orbits.present)) == which), orbits.period
         )
-        values, vectors = np.linalg.eig(orbits.linearise(node.point, QUICK_RTOL)[1][rows, rows])
+        values, vectors = np.linalg.eig(orbits.linearise(node.point, QUICK_RTOL)[1][np.ix_(rows, rows)])
         shape, amounts = orbits.unpack(node.point)
         shape[rows] = np.abs(vectors[:, np.real(values).argmax()])
         guess = more.point(shape, node.point[-1], amounts)

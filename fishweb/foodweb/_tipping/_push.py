@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fishweb.foodweb import _status
-from fishweb.foodweb._grid._batch import Batch
-from fishweb.foodweb._long_run import settle
-from fishweb.foodweb._long_run._chart import GHOST, Chart
+from fishweb.foodweb._long_run import find_attractors
+from fishweb.foodweb._long_run.coordinates import TRACE, Coordinates
+from fishweb.foodweb._solvers import status as _status
+from fishweb.foodweb._solvers.batch import Batch
 
 PATIENCE = 6000  # Years to wait at each step.
 # A long step can leave an attractor's basin although the attractor goes on, so a loss counts only
@@ -13,9 +13,9 @@ PATIENCE = 6000  # Years to wait at each step.
 _HALVINGS = 6
 
 
-def with_ghosts(chart: Chart, state: np.ndarray) -> np.ndarray:
+def seed_absent(coordinates: Coordinates, state: np.ndarray) -> np.ndarray:
     """The state with a trace of every absent species, so that it returns if it can."""
-    return chart.with_share(state, chart.totals(state) == 0, GHOST)
+    return coordinates.with_share(state, coordinates.totals(state) == 0, TRACE)
 
 
 def push(
@@ -28,18 +28,20 @@ def push(
         lost, and the state at the former. Kept all the way gives (end, NaN), lost from the outset
         (NaN, first value), and a failed or undecided run (NaN, NaN).
     """
-    chart, which = Chart.of(batch), batch.layout.species.index(species)
-    count, absent = state.shape[1], chart.totals(state) == 0
+    coordinates, which = Coordinates.of(batch), batch.model.species.index(species)
+    count, absent = state.shape[1], coordinates.totals(state) == 0
     varied, state, kept_state = varied.copy(), state.copy(), state.copy()
     step, halved = (end - varied[row]) / steps, np.zeros(count, int)
     kept, lost, doubtful = np.full(count, np.nan), np.full(count, np.nan), np.full(count, np.nan)
     points = np.arange(count)
     while len(points):
         value = varied[row, points]
-        found = settle(batch, varied[:, points], state[:, points], PATIENCE)
+        found = find_attractors(batch, varied[:, points], state[:, points], PATIENCE)
         decided, waiting = found.status == _status.OK, found.status == _status.UNDECIDED
         keeps, loses = decided & found.persists[which], decided & ~found.persists[which]
-        state[:, points] = chart.without(with_ghosts(chart, np.nan_to_num(found.final)), absent[:, points])
+        state[:, points] = coordinates.without(
+            seed_absent(coordinates, np.nan_to_num(found.final)), absent[:, points]
+        )
         kept[points[keeps]], kept_state[:, points[keeps]] = value[keeps], state[:, points[keeps]]
         # Surviving where a longer step lost the species shows that the step was to blame.
         cleared = points[keeps & ((value - doubtful[points]) * step[points] > 0)]

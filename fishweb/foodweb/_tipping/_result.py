@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from fishweb._result import Result
-from fishweb.foodweb._model import FoodWeb
-from fishweb.foodweb._model_file import from_toml
+from fishweb.foodweb._models.file import from_toml
+from fishweb.foodweb._models.web import FoodWeb
 
 _RANKS_SHOWN = 8
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fishweb.foodweb import _status
-from fishweb.foodweb._long_run import Attractors, invasion_rates, settle
-from fishweb.foodweb._tipping._push import PATIENCE, with_ghosts
+from fishweb.foodweb._long_run import Attractors, find_attractors, invasion_rates
+from fishweb.foodweb._solvers import status as _status
+from fishweb.foodweb._tipping._push import PATIENCE, seed_absent
 from fishweb.foodweb._tipping._system import Line
 from fishweb.foodweb._tipping._walk import Stop, failures, stops_of
 
@@ -25,12 +25,14 @@ class Seeds:
         self.line, self.shares = line, np.linspace(0, 1, _SHARES)
         self.warnings: list[str] = []
         self.irregular_residents: dict[str, tuple[Attractors, np.ndarray]] = {}
-        chart, varied = line.chart, line.varied(self.shares)
-        start = with_ghosts(chart, line.batch.start(varied))
-        own, *fewer = self._settle([start, *(start * (1 - members[:, None]) for members in chart.members)])
+        coordinates, varied = line.coordinates, line.varied(self.shares)
+        start = seed_absent(coordinates, line.batch.start(varied))
+        own, *fewer = self._settle(
+            [start, *(start * (1 - members[:, None]) for members in coordinates.members)]
+        )
         self.attractors, self.others = self._stops(own), []
-        for row, (species, residents) in enumerate(zip(line.batch.layout.species, fewer, strict=True)):
-            self.others += [stop for stop in self._stops(residents) if chart.totals(stop.state).any()]
+        for row, (species, residents) in enumerate(zip(line.batch.model.species, fewer, strict=True)):
+            self.others += [stop for stop in self._stops(residents) if coordinates.totals(stop.state).any()]
             if not residents.repeats.all():
                 rates = invasion_rates(line.batch, varied, residents, species)
                 self.irregular_residents[species] = residents, rates
@@ -38,14 +40,15 @@ class Seeds:
             if not np.any(own.persists[row]):
                 # A depleted start may lie outside the basin of a healthy stock.
                 larger = [
-                    start * np.where(chart.members[row][:, None], factor, 1) for factor in _LARGER_STOCKS
+                    start * np.where(coordinates.members[row][:, None], factor, 1)
+                    for factor in _LARGER_STOCKS
                 ]
                 for found in self._settle(larger, report=False):
                     self.attractors += self._stops(found, found.persists[row])
 
     def _settle(self, starts: list[np.ndarray], *, report: bool = True) -> list[Attractors]:
         line, shares = self.line, np.tile(self.shares, len(starts))
-        found = settle(line.batch, line.varied(shares), np.hstack(starts), PATIENCE, rough=True)
+        found = find_attractors(line.batch, line.varied(shares), np.hstack(starts), PATIENCE, rough=True)
         self.warnings += failures(line, found, shares) if report else []
         return [found.take(slice(first, first + _SHARES)) for first in range(0, len(shares), _SHARES)]
 
@@ -60,7 +63,7 @@ class Seeds:
 
     def typical_sizes(self) -> np.ndarray:
         """For each state, the largest biomass of its resource or species."""
-        line, members = self.line, self.line.chart.members
+        line, members = self.line, self.line.coordinates.members
         states = np.column_stack(
             [line.batch.start(line.varied(0.5)), *(stop.state for stop in self.attractors + self.others)]
         )

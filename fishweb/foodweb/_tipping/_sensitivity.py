@@ -19,7 +19,7 @@ def critical_mode(orbits: Orbits, node: Node, by_state: np.ndarray) -> tuple[com
     """The multiplier on the unit circle at an event, and its left and right eigenvectors over all states."""
     rows = orbits.rows
     if node.invader:
-        rows = np.arange(len(by_state))[orbits.line.batch.layout.rows(node.invader)]
+        rows = orbits.line.batch.model.rows(node.invader)
     values, lefts, rights = scipy.linalg.eig(by_state[np.ix_(rows, rows)], left=True)  # pyright: ignore
     distances = {
         "period_doubling": np.abs(values + 1),
@@ -33,7 +33,11 @@ def critical_mode(orbits: Orbits, node: Node, by_state: np.ndarray) -> tuple[com
 
 def threshold_derivatives(orbits: Orbits, node: Node) -> np.ndarray:
     """The derivative of the threshold's value for each of the batch's parameters."""
-    (shape, amounts), share, members = orbits.unpack(node.point), node.point[-1], orbits.line.chart.members
+    (shape, amounts), share, members = (
+        orbits.unpack(node.point),
+        node.point[-1],
+        orbits.line.coordinates.members,
+    )
     inputs = len(shape) + len(amounts)
     everything = np.arange(inputs + len(orbits.line.values))
 

@@ -1,12 +1,10 @@
 """The branches, cycles and ranges of one line, as tables."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fishweb.foodweb._grid._lanes import YEARS_PER_CALL
 from fishweb.foodweb._tipping._continuation import Node
 from fishweb.foodweb._tipping._diagram import Branch, Diagram
 from fishweb.foodweb._tipping._system import QUICK_RTOL, Line
@@ -20,8 +18,7 @@ def orbit_outputs(branch: Branch, nodes: list[Node]) -> np.ndarray:
     orbits = branch.orbits
     varied = orbits.line.varied(np.array([node.point[-1] for node in nodes]))
     states = np.column_stack([orbits.state(node.point) for node in nodes])
-    batch = dataclasses.replace(orbits.line.batch, rtol=QUICK_RTOL)
-    return batch.advance(varied, states, orbits.period, record=True).outputs
+    return orbits.line.batch.advance(varied, states, orbits.period, QUICK_RTOL).outputs
 
 
 def branch_table(diagram: Diagram) -> pd.DataFrame:
@@ -38,8 +35,8 @@ def branch_table(diagram: Diagram) -> pd.DataFrame:
                 "stable": [branch.stable(max(min(segment, count - 2), 0)) for segment in range(count)],
                 "multiplier": [np.abs(node.local.multipliers).max() for node in branch.nodes],
             }
-            frames.append(pd.DataFrame(columns | dict(zip(line.batch.layout.outputs, outputs, strict=True))))
-    names = ["branch", "period", "year", line.path, "stable", "multiplier", *line.batch.layout.outputs]
+            frames.append(pd.DataFrame(columns | dict(zip(line.batch.model.outputs, outputs, strict=True))))
+    names = ["branch", "period", "year", line.path, "stable", "multiplier", *line.batch.model.outputs]
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=names, dtype=float)
 
 
@@ -55,7 +52,7 @@ def _merged(passages: list[Passage]) -> list[tuple[float, float]]:
 
 def cycle_table(line: Line, passages: list[Passage]) -> pd.DataFrame:
     """The yearly extremes on the irregular attractors, from 128 years after 128 of settling."""
-    outputs, frames = line.batch.layout.outputs, []
+    outputs, frames = line.batch.model.outputs, []
     passages = [passage for passage in passages if passage.stop and passage.stop.decided]
     for present in dict.fromkeys(passage.present for passage in passages):
         alike = [passage for passage in passages if passage.present == present]
@@ -65,11 +62,7 @@ def cycle_table(line: Line, passages: list[Passage]) -> pd.DataFrame:
             state = np.column_stack(
                 [min(stops, key=lambda stop: abs(stop.share - at)).state for at in shares]
             )
-            years = []
-            for _ in range(256 // YEARS_PER_CALL):
-                later = line.batch.advance(line.varied(shares), state, YEARS_PER_CALL, record=True)
-                state, years = later.state, [*years, later.outputs]
-            kept = np.concatenate(years)[128:]
+            kept = line.batch.advance(line.varied(shares), state, 256).outputs[128:]
             extremes = {"min": kept.min(axis=0), "max": kept.max(axis=0)}
             columns = {
                 f"{name}.{end}": values[row]
@@ -84,7 +77,7 @@ def cycle_table(line: Line, passages: list[Passage]) -> pd.DataFrame:
 def species_ranges(line: Line, passages: list[Passage]) -> list[dict[str, Any]]:
     """For each species, where an attractor holds it, and where one that lacks it exists as well."""
     rows = []
-    for position, species in enumerate(line.batch.layout.species):
+    for position, species in enumerate(line.batch.model.species):
         holding, lacking = (
             _merged([p for p in passages if p.present[position] == there]) for there in (True, False)
         )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fishweb.foodweb._long_run import invasion_rates, settle
+from fishweb.foodweb._long_run import find_attractors, invasion_rates
 from fishweb.foodweb._tipping._continuation import Node
 from fishweb.foodweb._tipping._diagram import Branch, Diagram
 from fishweb.foodweb._tipping._push import PATIENCE
@@ -29,7 +29,7 @@ def threshold_row(
 
 def exact_thresholds(diagram: Diagram, losses: list[Loss], sensitivity: bool) -> list[dict[str, Any]]:
     line, rows = diagram.line, []
-    names = line.batch.layout.species
+    names = line.batch.model.species
     for branch in diagram.branches:
         for position, stable in _events(branch):
             node = branch.nodes[position]
@@ -43,7 +43,7 @@ def exact_thresholds(diagram: Diagram, losses: list[Loss], sensitivity: bool) ->
             )
             row |= {"stable": stable, "method": "continuation"}
             row |= dict(
-                zip(line.batch.layout.outputs, orbit_outputs(branch, [node]).mean(axis=0)[:, 0], strict=True)
+                zip(line.batch.model.outputs, orbit_outputs(branch, [node]).mean(axis=0)[:, 0], strict=True)
             )
             if node.invader:
                 before = branch.nodes[position - 1]
@@ -97,11 +97,11 @@ def _most_moved(branch: Branch, node: Node) -> str:
     """The species whose stages change most, relative to its biomass, in the mode that turns unstable."""
     orbits = branch.orbits
     _, _, right = critical_mode(orbits, node, orbits.linearise(node.point, QUICK_RTOL)[1])
-    return orbits.line.batch.layout.species[int((orbits.line.chart.members @ np.abs(right)).argmax())]
+    return orbits.line.batch.model.species[int((orbits.line.coordinates.members @ np.abs(right)).argmax())]
 
 
 def simulated_losses(line: Line, losses: list[Loss]) -> list[dict[str, Any]]:
-    rows, names = [], line.batch.layout.species
+    rows, names = [], line.batch.model.species
     known = [loss for loss in losses if loss.node and loss.node.event in (*KINDS, VANISHES)]
     for loss in losses:
         # Several walks may reach one loss, and one of them by way of an exact threshold.
@@ -136,7 +136,7 @@ def simulated_invasions(line: Line, seeds: Seeds) -> list[dict[str, Any]]:
             while high - low > 1e-3 and not regular:
                 inner = np.linspace(low, high, 10)
                 varied = line.varied(inner[1:-1])
-                found = settle(line.batch, varied, np.repeat(state, 8, axis=1), PATIENCE)
+                found = find_attractors(line.batch, varied, np.repeat(state, 8, axis=1), PATIENCE)
                 signs = np.sign(
                     [rates[gap], *invasion_rates(line.batch, varied, found, species), rates[gap + 1]]
                 )

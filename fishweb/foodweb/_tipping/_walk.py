@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fishweb.foodweb import _status
-from fishweb.foodweb._long_run import Attractors, settle
-from fishweb.foodweb._long_run._chart import RARE
+from fishweb.foodweb._long_run import Attractors, find_attractors
+from fishweb.foodweb._long_run.coordinates import RARE
+from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._tipping._continuation import Node
 from fishweb.foodweb._tipping._diagram import Branch, Diagram, Place
-from fishweb.foodweb._tipping._push import PATIENCE, push, with_ghosts
+from fishweb.foodweb._tipping._push import PATIENCE, push, seed_absent
 from fishweb.foodweb._tipping._system import RANGE_END, VANISHES, Line
 
 # Shares of the line.
@@ -109,7 +109,7 @@ class Walks:
                     yield Place(branch, segment)
 
     def _present(self, state: np.ndarray) -> np.ndarray:
-        return self.diagram.line.chart.shares(state[:, None])[:, 0] > RARE**8
+        return self.diagram.line.coordinates.shares(state[:, None])[:, 0] > RARE**8
 
     def _passed(self, stop: Stop, first: int) -> bool:
         present = tuple(self._present(stop.state))
@@ -130,8 +130,8 @@ class Walks:
     def _settle(self, *starts: tuple[np.ndarray, float]) -> list[Stop | None]:
         """The attractor reached from each state at its share of the line."""
         line, shares = self.diagram.line, np.clip([share for _, share in starts], 0, 1)
-        states = with_ghosts(line.chart, np.column_stack([state for state, _ in starts]))
-        found = settle(line.batch, line.varied(shares), states, PATIENCE, rough=True)
+        states = seed_absent(line.coordinates, np.column_stack([state for state, _ in starts]))
+        found = find_attractors(line.batch, line.varied(shares), states, PATIENCE, rough=True)
         self.doubts += failures(line, found, shares)
         return stops_of(found, shares)
 
@@ -216,8 +216,8 @@ class Walks:
             passed = [at for at in self.invasions if (at - stop.share) * (later.share - at) >= 0]
             end = passed[0] if passed else stop.share
         for species in np.flatnonzero(present & ~self._present(later.state)):
-            name, goal = line.batch.layout.species[species], float(line.value(later.share))
-            start = line.varied(stop.share), with_ghosts(line.chart, stop.state[:, None])
+            name, goal = line.batch.model.species[species], float(line.value(later.share))
+            start = line.varied(stop.share), seed_absent(line.coordinates, stop.state[:, None])
             kept, lost, state = (
                 part[..., 0] for part in push(line.batch, *start, line.row, goal, name, steps=2)
             )

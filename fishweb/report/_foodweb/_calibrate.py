@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fishweb.foodweb import Calibration
-from fishweb.report._foodweb._labels import label, title
+from fishweb.report._foodweb._labels import label, quantity, title
 from fishweb.report._style import BLUE, COLOURS, DIVERGING, GREY, panels
 
 
@@ -37,7 +37,7 @@ def fit(result: Calibration) -> Figure:
             lw=0,
             label="95% interval of the fit",
         )
-        units = label(name, web).rpartition("(")[2][:-1].capitalize()
+        units = quantity(name, web)
         top = np.nanmax(rows[["observed", "fitted"]].to_numpy())
         panel.set(
             title=title(name, web), ylabel="Index units" if name in result.settings["indices"] else units

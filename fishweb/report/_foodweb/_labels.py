@@ -1,7 +1,6 @@
 """Words for paths and outputs."""
 
 from fishweb.foodweb import FoodWeb
-from fishweb.foodweb._layout import unit
 
 _WORDS = {"adults": "adult biomass", "fishing": "fishing mortality"}
 
@@ -13,6 +12,19 @@ def title(name: str, web: FoodWeb) -> str:
     return name
 
 
+def units(name: str, web: FoodWeb) -> str:
+    return web._unit(name, unnamed="model units")
+
+
+def biomass(web: FoodWeb) -> str:
+    return web.biomass_unit or "model units"
+
+
+def quantity(name: str, web: FoodWeb) -> str:
+    """What an output measures, and its unit, for an axis whose panel names the output."""
+    last = name.rpartition(".")[2]
+    return f"{last.capitalize() if 'per year' in web._model.unit(name) else 'Biomass'} ({units(name, web)})"
+
+
 def label(name: str, web: FoodWeb) -> str:
-    units = unit(name, web._layout).replace("biomass", "model units")
-    return f"{title(name, web)} ({units})" if units else title(name, web)
+    return f"{title(name, web)} ({units(name, web)})" if units(name, web) else title(name, web)

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fishweb.foodweb._run import RunResult
-from fishweb.report._foodweb._labels import label
+from fishweb.report._foodweb._labels import biomass, label, quantity
 from fishweb.report._style import GREY, panels
 
 _SEASONS_SHOWN = 5
@@ -20,25 +20,24 @@ def figures(result: RunResult) -> dict[str, Callable[..., Figure]]:
 def years(result: RunResult) -> Figure:
     """A row for each species, and one for the resources and the schedule."""
     web, data = result.web, result.data
-    layout, scheduled = web._layout, result.settings["scheduled"]
+    model, scheduled = web._model, result.settings["scheduled"]
     figure, axes = panels(3 * len(web.species) + 1 + len(scheduled), columns=3, size=(3.6, 2.4))
     marker = "o" if data.sizes["year"] == 1 else None
     for row, species in enumerate(reversed(web.species)):
-        for stage in layout.stages_of(species):
-            axes[3 * row].plot(
-                data["year"], data[stage.name], marker=marker, label=stage.name.partition(".")[2]
-            )
-        axes[3 * row].set(title=f"{species}: biomass", ylabel="Season mean (model units)")
+        for name in (model.states[at] for at in model.rows(species)):
+            axes[3 * row].plot(data["year"], data[name], marker=marker, label=name.partition(".")[2])
+        axes[3 * row].set(title=f"{species}: biomass", ylabel=f"Season mean ({biomass(web)})")
         axes[3 * row].legend()
         for column, name in enumerate(("reproduction", "yield"), start=1):
             axes[3 * row + column].plot(data["year"], data[f"{species}.{name}"], marker=marker, color=GREY)
-            axes[3 * row + column].set(title=f"{species}: {name}", ylabel="Model units per year")
+            axes[3 * row + column].set(title=f"{species}: {name}", ylabel=quantity(f"{species}.{name}", web))
     resources, *schedules = axes[3 * len(web.species) :]
-    for name in layout.resources:
+    unowned = [name for name in model.states if model.species_of(name) is None]
+    for name in unowned:
         resources.plot(data["year"], data[name], marker=marker, label=name)
-    resources.set(title="Resources", ylabel="Season mean (model units)")
+    resources.set(title="Resources", ylabel=f"Season mean ({biomass(web)})")
     resources.legend()
-    if all((data[name] > 0).any() for name in layout.resources):
+    if all((data[name] > 0).any() for name in unowned):
         resources.set_yscale("log")
     for panel, path in zip(schedules, scheduled, strict=True):
         panel.step(data["year"], data[path], where="mid", marker=marker, color=GREY)
@@ -60,12 +59,12 @@ def seasons(result: RunResult) -> Figure:
         [within["year"].values[:, None] + np.linspace(0, 1, within.sizes["sample"]), gap]
     ).ravel()
     for panel, species in zip(axes, reversed(web.species), strict=True):
-        stages = [stage.name for stage in web._layout.stages_of(species)]
+        stages = [web._model.states[at] for at in web._model.rows(species)]
         for name in stages:
             panel.plot(time, np.hstack([within[name], gap]).ravel(), label=name.partition(".")[2])
         stores = np.sum([within[f"{name}.store"] for name in stages], axis=0)
         panel.plot(time, np.hstack([stores, gap]).ravel(), "--", color=GREY, label="reproductive stores")
-        panel.set(title=species, ylabel="Biomass (model units)", ylim=(0, None))
+        panel.set(title=species, ylabel=f"Biomass ({biomass(web)})", ylim=(0, None))
         panel.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     axes[-1].set_xlabel("Year (growing seasons only)")
     return figure

@@ -15,10 +15,10 @@ from matplotlib.patches import Patch
 from fishweb._errors import InputError, unknown_name
 from fishweb.foodweb._sweep import SweepResult
 from fishweb.report import _style
-from fishweb.report._foodweb._labels import label, title
+from fishweb.report._foodweb._fates import COLLAPSED, UNKNOWN, mark_curve, mark_map, mesh
+from fishweb.report._foodweb._labels import label, quantity, title
 from fishweb.report._style import BLUE, DIVERGING, SEQUENTIAL, VERMILION, panels
 
-_UNKNOWN = "#BBBBBB"
 _REGIMES = {
     "steady": _style.BLUE,
     "yearly": _style.SKY,
@@ -26,24 +26,29 @@ _REGIMES = {
     "3- to 8-year cycle": _style.GREEN,
     "long cycle": _style.ORANGE,
     "chaotic": _style.PURPLE,
-    "undecided": _UNKNOWN,
+    "undecided": UNKNOWN,
 }
 _FATES = {
     "persists and could return": _style.BLUE,
     "persists but could not return": _style.ORANGE,
-    "lost": "#F2F2F2",
+    "collapsed": COLLAPSED,
     "absent but could invade": _style.GREEN,
-    "undecided": _UNKNOWN,
+    "undecided": UNKNOWN,
 }
 
 
 def figures(result: SweepResult) -> dict[str, Callable[..., Figure]]:
-    return ({"regimes": regimes} if result.settings["long_run"] else {}) | {"map": outputs_map}
+    return {"map": outputs_map} | ({"regimes": regimes} if result.settings["long_run"] else {})
 
 
 def _plane(result: SweepResult, at: Mapping[str, float] | None) -> tuple[xr.Dataset, list[str], str]:
     """The data over at most two parameters, those parameters, and the values at which others are held."""
-    data, held = result.data, dict(at or {})
+    data, held = result.data.copy(), dict(at or {})
+    for species in result.web.species if result.settings["long_run"] else ():
+        data[f"{species}.collapsed"], data[f"{species}.for_good"] = (
+            result.collapsed(species),
+            result.for_good(species),
+        )
     paths = [str(dim) for dim in data["status"].dims if dim != "direction"]
     for path in held:
         if path not in paths:
@@ -65,6 +70,8 @@ def outputs_map(
     web, settings = result.web, result.settings
     data, paths, held = _plane(result, at)
     default = [f"{species}.{name}" for species in reversed(web.species) for name in ("adults", "yield")]
+    # Neither a species that is never fished nor one that is always lost needs a panel of yields.
+    default = [name for name in default if name.endswith(".adults") or data[name].max() > 0]
     names = [outputs] if isinstance(outputs, str) else list(outputs or default)
     for name in names:
         if name not in web.outputs:
@@ -72,43 +79,46 @@ def outputs_map(
     sides = list(data["direction"].values) if "direction" in data.dims and len(paths) == 2 else [None]
     count = len(names) * len(sides)
     figure, axes = panels(count, columns=2 if count <= 8 else 4, size=(4.4, 3.4 if len(paths) == 2 else 2.8))
+    marks: dict[str, Any] = {}
     for position, name in enumerate(names):
         baseline = (settings["baseline"] or {}).get(name, 0)
         scale = baseline if baseline > 1e-6 * data[name].max() else 1
-        units = (
-            "Relative to the baseline"
-            if scale == baseline
-            else label(name, web).rpartition("(")[2][:-1].capitalize()
-        )
+        units = "Relative to the baseline" if scale == baseline else quantity(name, web)
+        species = web._model.species_of(name) if settings["long_run"] else None
         for panel, side in zip(axes[position * len(sides) :], sides, strict=False):
             panel.set(title=title(name, web) + (f", {settings['follow']} going {side}" if side else ""))
             panel.set_xlabel(label(paths[0], web))
             if len(paths) == 1:
                 _curves(panel, data, name, paths[0], scale, legend=position == 0)
                 panel.set_ylabel(units)
+                marks |= mark_curve(panel, data, species, paths[0]) if species else {}
                 continue
-            values = data[name] / scale
+            values = data[name].where(data["status"] == "ok") / scale
             top = float(np.nan_to_num(values.max())) or 1.0
-            colours = colormaps[DIVERGING if scale == baseline else SEQUENTIAL].with_extremes(bad=_UNKNOWN)
+            colours = colormaps[DIVERGING if scale == baseline else SEQUENTIAL].with_extremes(bad=UNKNOWN)
             norm = TwoSlopeNorm(1, 0, max(top, 1.001)) if scale == baseline else Normalize(0, top)
-            mesh = _mesh(
+            cells = mesh(
                 panel, values.sel(direction=side) if side else values, paths, cmap=colours, norm=norm
             )
-            figure.colorbar(mesh, label=units)
+            figure.colorbar(cells, label=units)
             panel.set_ylabel(label(paths[1], web))
+            if settings["long_run"]:
+                marks |= mark_map(panel, data, species, paths, web.species[::-1])
             if scale == baseline:
-                panel.plot(*(float(web[path]) for path in paths), "k+", scalex=False, scaley=False)
+                marks["baseline"] = Line2D(
+                    *([float(web[path])] for path in paths), color="k", marker="+", ls=""
+                )
+                panel.add_artist(marks["baseline"])
+    if len(paths) == 2 and (data["status"] != "ok").any():
+        marks[" or ".join(np.unique(data["status"].values[data["status"].values != "ok"]))] = Patch(
+            fc=UNKNOWN
+        )
+    if marks:
+        figure.legend(marks.values(), marks, loc="outside lower center", ncols=min(len(marks), 3), fontsize=9)
     first = settings["years"] - settings.get("averaged_years", 0) + 1
     span = "long-run means" if settings["long_run"] else f"means over years {first} to {settings['years']}"
-    failed = "failed points are grey" if result.failed and len(paths) == 2 else ""
-    figure.suptitle("; ".join(filter(None, [f"{web.name}: {span}", held, failed])), fontsize=10)
+    figure.suptitle("; ".join(filter(None, [f"{web.name}: {span}", held])), fontsize=10)
     return figure
-
-
-def _mesh(panel: Axes, values: xr.DataArray, paths: list[str], **colours: Any) -> Any:
-    axes = [values[path].values for path in paths]
-    edges = [np.concatenate([axis[:1], (axis[1:] + axis[:-1]) / 2, axis[-1:]]) for axis in axes]
-    return panel.pcolormesh(*edges, values.transpose(*paths).values.T, rasterized=True, **colours)
 
 
 def _curves(panel: Axes, data: xr.Dataset, name: str, path: str, scale: float, *, legend: bool) -> None:
@@ -136,26 +146,25 @@ def regimes(result: SweepResult, *, at: Mapping[str, float] | None = None) -> Fi
     web = result.web
     data, paths, held = _plane(result, at)
     size = (4.0, 4.2) if len(paths) == 2 else (7.0, 1.7)
-    figure, axes = panels(1 + len(web.species), columns=3 if len(paths) == 2 else 1, size=size)
+    # A species that persists and could return everywhere would fill its panel with one colour.
+    at_risk = [
+        name
+        for name in reversed(web.species)
+        if not (data[f"{name}.persists"] & data[f"{name}.can_invade"]).all()
+    ]
+    figure, axes = panels(1 + len(at_risk), columns=3 if len(paths) == 2 else 1, size=size)
     kinds = data["regime"].where(data["regime"].isin(list(_REGIMES)), "3- to 8-year cycle")
-    boundaries = []
-    for panel, species in zip(axes[1:], reversed(web.species), strict=True):
+    for panel, species in zip(axes[1:], at_risk, strict=True):
         persists, invades = data[f"{species}.persists"], data[f"{species}.can_invade"]
         codes = xr.where(
             data["status"] == "ok", xr.where(persists, xr.where(invades, 0, 1), xr.where(invades, 3, 2)), 4
         )
         _categories(panel, codes.copy(data=np.array(list(_FATES))[codes.values]), _FATES, paths, [])
         panel.set_title(f"Fate of {species}")
-        if len(paths) == 2 and (codes == 2).any() and persists.any():
-            line = ("-", "--", ":", "-.")[len(boundaries) % 4]
-            inside = persists.astype(float).where(data["status"] == "ok").transpose(*paths).values.T
-            axes[0].contour(
-                *(data[path] for path in paths), inside, [0.5], colors="k", linestyles=line, linewidths=1
-            )
-            boundaries.append(
-                Line2D([], [], color="k", linestyle=line, linewidth=1, label=f"{species} lost beyond")
-            )
-    _categories(axes[0], kinds, _REGIMES, paths, boundaries)
+    boundaries = mark_map(axes[0], data, None, paths, at_risk) if len(paths) == 2 else {}
+    for words, line in boundaries.items():
+        line.set_label(words)
+    _categories(axes[0], kinds, _REGIMES, paths, list(boundaries.values()))
     axes[0].set_title("Long-run regime")
     for panel in axes:
         panel.set_xlabel(label(paths[0], web))
@@ -178,6 +187,4 @@ def _categories(
         panel.legend(handles=handles, loc="center left", bbox_to_anchor=(1, 0.5))
     else:
         panel.legend(handles=handles + more, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)
-    _mesh(
-        panel, codes, paths, cmap=ListedColormap(list(colours.values())), vmin=-0.5, vmax=len(colours) - 0.5
-    )
+    mesh(panel, codes, paths, cmap=ListedColormap(list(colours.values())), vmin=-0.5, vmax=len(colours) - 0.5)

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import fishweb as fw
-from fishweb.foodweb._calibrate._course import Course
+from fishweb.foodweb._solvers.tangent_run import TangentRun
 
 pytestmark = pytest.mark.slow
 
@@ -29,11 +29,11 @@ def fit(baltic, table):
 
 def brute_force(web, table, axes):
     """The posterior on a grid, with the index's scale and each sigma integrated out."""
-    course = Course.of(web, list(FREE), len(table), {"cod.fishing": table["cod.fishing"]}, 4096)
+    tangent_run = TangentRun.of(web, list(FREE), len(table), {"cod.fishing": table["cod.fishing"]}, 4096)
     columns, sigmas = [web.outputs.index(name) for name in SERIES], np.geomspace(0.01, 3, 200)
     density = np.ones([len(axis) for axis in axes]) * stats.lognorm.pdf(axes[1], 0.3, scale=0.001)
     for i, j in np.ndindex(density.shape):
-        outputs = course.run([axes[0][i], axes[1][j]], 1e-5)[0].outputs[:, columns]
+        outputs = tangent_run.run([axes[0][i], axes[1][j]], 1e-5)[0].outputs[:, columns]
         absolute, index = np.log(table[SERIES].to_numpy() / outputs).T
         index = index[~np.isnan(index)]
         for errors, count in ((absolute, len(absolute)), (index - index.mean(), len(index) - 1)):

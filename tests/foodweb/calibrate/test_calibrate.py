@@ -7,9 +7,9 @@ from scipy import optimize, stats
 
 import fishweb as fw
 from fishweb.cli._foodweb._calibrate import parse_free
-from fishweb.foodweb._calibrate._course import Course
 from fishweb.foodweb._calibrate._problem import Point
 from fishweb.foodweb._calibrate._search import polish
+from fishweb.foodweb._solvers.tangent_run import TangentRun
 
 FOOD, INDEX = "clupeid_food.max_density", "clupeid.adults"
 SERIES = ["clupeid.adults", "clupeid.yield", "cod.adults", "cod.yield"]
@@ -21,7 +21,7 @@ def calibrate(web, table, free, **options):
 
 def predicted(web, table, values):
     schedule = {path: table[path] for path in ("cod.fishing", "clupeid.fishing")}
-    solved = Course.of(web, list(values), len(table), schedule, 4096).run(list(values.values()), 1e-7)[0]
+    solved = TangentRun.of(web, list(values), len(table), schedule, 4096).run(list(values.values()), 1e-7)[0]
     return pd.DataFrame(solved.outputs, columns=web.outputs)[SERIES]
 
 
@@ -139,7 +139,7 @@ def test_a_short_series_cannot_take_a_sigma_of_zero(baltic, example):
 
 def test_failed_solves_on_the_way_do_not_end_the_fit(baltic, example, truth, free):
     web, path = baltic.set(truth[free].to_dict()), "clupeid_food.turnover"
-    assert Course.of(web, [path], 1, {}, 400).run([50.0], 1e-4)[1] == "too_stiff"
+    assert TangentRun.of(web, [path], 1, {}, 400).run([50.0], 1e-4)[1] == "too_stiff"
     found = calibrate(web, example[:10], {path: (0.01, 500)}, starts=4, max_steps=400)
     assert found.converged
     assert found.table["estimate"][0] == pytest.approx(0.1, rel=0.1)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import fishweb as fw
-from fishweb.foodweb._calibrate._course import Course
+from fishweb.foodweb._solvers.tangent_run import TangentRun
 
 COD = {"free": {"cod.fishing": (0, 2)}, "maximise": "cod.yield"}
 
@@ -58,9 +58,12 @@ def test_no_single_year_of_a_plan_can_be_bettered(baltic):
     plan = fw.foodweb.optimise(baltic, **COD, floors={"cod.adults": 4}, yearly=True, years=5)
     assert plan.objective > 1.02 * plan.sweep.query("keeps_floors")["objective"].max()
     assert plan.run["cod.adults"].min() > 4 * (1 - 1e-4)
-    course, rates = Course.of(baltic, ["cod.fishing"], 5, {}, 4096), plan.schedule[["cod.fishing"]].to_numpy()
+    tangent_run, rates = (
+        TangentRun.of(baltic, ["cod.fishing"], 5, {}, 4096),
+        plan.schedule[["cod.fishing"]].to_numpy(),
+    )
     for move in np.vstack([np.eye(5), -np.eye(5)]):
-        outputs = course.run(np.clip(rates + 0.03 * move[:, None], 0, 2), 1e-7)[0].outputs
+        outputs = tangent_run.run(np.clip(rates + 0.03 * move[:, None], 0, 2), 1e-7)[0].outputs
         run = pd.DataFrame(outputs, columns=baltic.outputs)
         assert run["cod.adults"].min() < 4 or run["cod.yield"].mean() < plan.objective * (1 + 1e-4)
     assert plan.figures()[0] == "years"

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from fishweb._errors import InputError
-from fishweb.foodweb._layout import Layout, unit
-from fishweb.foodweb._model import checked_values
+from fishweb.foodweb._models.interface import Model
+from fishweb.foodweb._models.web import FoodWeb, checked_values
 
 MOST_POINTS = 10_000_000
 MOST_BYTES = 4e9
@@ -20,10 +20,10 @@ class Grid:
     axes: dict[str, np.ndarray]
 
     @classmethod
-    def checked(cls, layout: Layout, vary: Any, *, numbers_per_point: int) -> "Grid":
+    def checked(cls, model: Model, vary: Any, *, numbers_per_point: int) -> "Grid":
         if not isinstance(vary, Mapping) or not vary:
             raise InputError('Name what to vary and its values, such as {"cod.fishing": [0, 0.5, 1]}.')
-        grid = cls({path: checked_values(layout, path, values, ndim=1) for path, values in vary.items()})
+        grid = cls({path: checked_values(model, path, values, ndim=1) for path, values in vary.items()})
         most = min(MOST_POINTS, int(MOST_BYTES / 8 / numbers_per_point))
         if grid.size > most:
             raise InputError(
@@ -51,5 +51,5 @@ class Grid:
         positions = np.unravel_index(np.asarray(points), self.shape)
         return np.array([values[index] for values, index in zip(self.axes.values(), positions, strict=True)])
 
-    def coordinates(self, layout: Layout) -> dict[str, Any]:
-        return {path: (path, values, {"units": unit(path, layout)}) for path, values in self.axes.items()}
+    def coordinates(self, web: FoodWeb) -> dict[str, Any]:
+        return {path: (path, values, {"units": web._unit(path)}) for path, values in self.axes.items()}

@@ -27,7 +27,13 @@ def fingerprint(values: Any) -> str:
 class Checkpoint:
     """A folder with a manifest that identifies one run, and a file for each finished block."""
 
-    def __init__(self, folder: str | os.PathLike[str], identity: Mapping[str, Any], block_size: int) -> None:
+    def __init__(
+        self,
+        folder: str | os.PathLike[str],
+        identity: Mapping[str, Any],
+        block_size: int,
+        earlier_defaults: Mapping[str, Any] | None = None,
+    ) -> None:
         self.folder = Path(folder).expanduser()
         identity = json.loads(json.dumps(identity))
         try:
@@ -38,7 +44,7 @@ class Checkpoint:
             ) from None
         manifest = check_output(self.folder / _MANIFEST, [".json"])
         if manifest.exists():
-            block_size = self._check(manifest, identity)
+            identity, block_size = self._check(manifest, identity, earlier_defaults or {})
         else:
             with replacing(manifest) as draft:
                 stored = {"fishweb_checkpoint": FORMAT, "block_size": block_size, "run": identity}
@@ -46,8 +52,10 @@ class Checkpoint:
         self.block_size = block_size
         self._stamp = hashlib.sha256(json.dumps([identity, block_size], sort_keys=True).encode()).hexdigest()
 
-    def _check(self, manifest: Path, identity: Mapping[str, Any]) -> int:
-        """The stored block size, which holds on other hardware too."""
+    def _check(
+        self, manifest: Path, identity: Mapping[str, Any], earlier_defaults: Mapping[str, Any]
+    ) -> tuple[dict[str, Any], int]:
+        """The stored identity and block size, which holds on other hardware too."""
         content = read_bytes(manifest, most=50_000_000)
         try:
             stored = json.loads(content)
@@ -67,12 +75,12 @@ class Checkpoint:
                 f"{manifest} is damaged. Remove that file to keep the blocks that still fit."
             ) from None
         for key in {**identity, **run}:
-            if run.get(key) != identity.get(key):
+            if run.get(key) not in (identity.get(key), earlier_defaults.get(key, identity.get(key))):
                 raise InputError(
                     f"{self.folder} holds another run: {key} was {run.get(key, 'absent')} and is now "
                     f"{identity.get(key, 'absent')}. Restore that setting, or give another checkpoint folder."
                 )
-        return size
+        return run, size
 
     def _path(self, first: int) -> Path:
         return self.folder / f"block-{first:010d}.npz"

@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from fishweb.foodweb import _status
-from fishweb.foodweb._layout import Layout
+from fishweb.foodweb._models.interface import Model
+from fishweb.foodweb._solvers import status as _status
 
 UNDECIDED, STEADY, PERIODIC, LONG_CYCLE, CHAOTIC = range(5)
 _NAMES = ("undecided", "steady", "yearly", "long cycle", "chaotic")
 LONGEST_PERIOD = 8
+ACCURACY = 1e-3  # Of a long-run mean, as a share of it.
+AGREEMENT = 0.25  # Two rough estimates agree if they differ by less than this share.
+PRECISE_RTOL = 1e-7  # Its error, added up over ten thousand years, is within the accuracy.
 
 
 def regime_names(regime: np.ndarray, period: np.ndarray) -> np.ndarray:
@@ -31,24 +34,22 @@ class Attractors:
     regime: np.ndarray
     period: np.ndarray
     persists: np.ndarray
-    invasion_rate: np.ndarray  # Of the species that were lost on the way.
 
     @classmethod
-    def blank(cls, layout: Layout, count: int) -> "Attractors":
+    def blank(cls, model: Model, count: int) -> "Attractors":
         def unknown(*rows: int) -> np.ndarray:
             return np.full((*rows, count), np.nan)
 
-        outputs, species = len(layout.outputs), len(layout.species)
+        outputs, species = len(model.outputs), len(model.species)
         return cls(
             mean=unknown(outputs),
             min=unknown(outputs),
             max=unknown(outputs),
-            final=unknown(len(layout.states)),
+            final=unknown(len(model.states)),
             status=np.full(count, _status.UNDECIDED, np.int8),
             regime=np.full(count, UNDECIDED, np.int8),
             period=unknown(),
             persists=np.zeros((species, count), bool),
-            invasion_rate=unknown(species),
         )
 
     def fill(self, points: np.ndarray, **values: Any) -> None:

@@ -4,50 +4,51 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fishweb.foodweb._calibrate._course import Course
 from fishweb.foodweb._calibrate._free import Bounds
+from fishweb.foodweb._solvers.tangent_run import TangentRun
 
 
 def test_a_scheduled_run_matches_the_reference(baltic, reference):
     expected = reference("collapse_experiment").query("`clupeid.fishing` == 0.5")
-    course = Course.of(
+    tangent_run = TangentRun.of(
         baltic, ["clupeid.fishing"], len(expected), {"cod.fishing": expected["cod.fishing"]}, 4096
     )
-    solved, status = course.run([0.5], 1e-8)
+    solved, status = tangent_run.run([0.5], 1e-8)
     assert status == "ok"
     for name in ("cod.adults", "cod.yield", "clupeid.adults"):
         np.testing.assert_allclose(solved.outputs[:, baltic.outputs.index(name)], expected[name], rtol=1e-4)
 
 
-def differences(course, values):
+def differences(tangent_run, values):
     steps = np.diag(1e-4 * values.ravel()).reshape(-1, *values.shape)
-    ends = [[course.run(values + side * step, 1e-11)[0].outputs for step in steps] for side in (1, -1)]
+    ends = [[tangent_run.run(values + side * step, 1e-11)[0].outputs for step in steps] for side in (1, -1)]
     return np.moveaxis(np.subtract(*ends), 0, -1) / (2e-4 * values.ravel())
 
 
 def test_slopes_match_central_differences(baltic):
-    course = Course.of(baltic, ["clupeid_food.max_density", "cod.juvenile.biomass"], 4, {}, 4096)
+    tangent_run = TangentRun.of(baltic, ["clupeid_food.max_density", "cod.juvenile.biomass"], 4, {}, 4096)
     values = np.array([105.0, 4.0])
     np.testing.assert_allclose(
-        course.slopes(values, 1e-11)[1], differences(course, values), rtol=2e-3, atol=1e-4
+        tangent_run.slopes(values[None], 1e-11)[1][0], differences(tangent_run, values), rtol=2e-3, atol=1e-4
     )
 
 
 def test_yearly_slopes_match_central_differences(baltic):
-    course = Course.of(baltic, ["cod.fishing", "clupeid.fishing"], 3, {}, 4096)
+    tangent_run = TangentRun.of(baltic, ["cod.fishing", "clupeid.fishing"], 3, {}, 4096)
     values = np.array([[0.3, 0.2], [0.6, 0.4], [0.5, 0.1]])
-    solved, slopes = course.yearly_slopes(values, 1e-11)
-    np.testing.assert_allclose(solved.outputs, course.run(values, 1e-11)[0].outputs, rtol=1e-12)
-    np.testing.assert_allclose(slopes, differences(course, values), rtol=2e-3, atol=2e-3)
+    slopes = tangent_run.yearly_slopes(values, 1e-11)
+    np.testing.assert_allclose(slopes, differences(tangent_run, values), rtol=2e-3, atol=2e-3)
     assert not slopes[0, :, 2:].any()
 
 
 @pytest.mark.slow
 def test_the_traced_run_has_the_same_slopes_in_reverse_mode(baltic):
-    course = Course.of(baltic, ["clupeid_food.max_density", "cod.fishing"], 4, {}, 4096)
+    tangent_run = TangentRun.of(baltic, ["clupeid_food.max_density", "cod.fishing"], 4, {}, 4096)
     values = np.array([105.0, 0.5])
-    gradient = jax.grad(lambda values: course.traced(values, 1e-7).sum())(values)
-    np.testing.assert_allclose(gradient, course.slopes(values, 1e-7)[1].sum(axis=(0, 1)), rtol=1e-5)
+    gradient = jax.grad(lambda values: tangent_run.traced(values, 1e-7).sum())(values)
+    np.testing.assert_allclose(
+        gradient, tangent_run.slopes(values[None], 1e-7)[1][0].sum(axis=(0, 1)), rtol=1e-5
+    )
 
 
 @given(x=st.floats(-10, 10), low=st.floats(0, 5), width=st.floats(0.1, 100) | st.just(np.inf))

@@ -4,27 +4,36 @@ A point's result does not depend on who computes it, so resumed and distributed 
 """
 
 import dataclasses
-import itertools
 import os
 import queue
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing
-from typing import Any
+from functools import partial
+from typing import Any, Protocol
 
 import jax
 import numpy as np
 
 from fishweb._progress import progress_bar
 from fishweb._runtime import core_count
-from fishweb.foodweb._grid import _batch, _cluster
-from fishweb.foodweb._grid._checkpoint import Checkpoint, fingerprint
-from fishweb.foodweb._layout import Layout
-from fishweb.foodweb._model import FoodWeb, plain_values
+from fishweb._threads import as_finished
+from fishweb.foodweb._models.web import FoodWeb, plain_values
+from fishweb.foodweb._solvers import cluster, engine
+from fishweb.foodweb._solvers.batch import Batch
+from fishweb.foodweb._solvers.checkpoint import Checkpoint, fingerprint
+from fishweb.foodweb._solvers.steps import Year
 
 Arrays = dict[str, np.ndarray]
-Work = Callable[[Any], Arrays]
+EARLIER_BLOCKS = "fishweb 0.1.0"
+
+
+class Work(Protocol):
+    """What is done for each block. It must be picklable, to reach a cluster's workers."""
+
+    @property
+    def batch(self) -> Batch: ...
+
+    def __call__(self, given: Any, /) -> Arrays: ...
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,19 +51,18 @@ def identify(web: FoodWeb, axes: Mapping[str, Any], settings: Mapping[str, Any])
         "the list of varied parameters": list(axes),
         **{f"the grid of {path}": fingerprint(values) for path, values in axes.items()},
         **settings,
-        "the list of resources and stages": list(web._layout.states),
-        **{f"{stage.name}.landed": stage.landed for stage in web._layout.stages},
+        **web._model.identity(),
         **plain_values(web),
     }
 
 
-def block_size(layout: Layout, count: int, years: int, *, least_blocks: int | None = None) -> int:
+def block_size(batch: Batch, count: int, years: int, *, least_blocks: int | None = None) -> int:
     """Points that take about a second or less, in whole tiles."""
-    device = _batch.current_device()
-    tile = _batch.widest_tile(layout, device)
+    device, model = engine.current_device(), batch.model
+    tile = engine.widest_tile(Year(model), device)
     if device.platform != "cpu":
         return min(tile, max(4096, -(-count // jax.local_device_count())))
-    points = min(3e6 / years / len(layout.variables), count / (least_blocks or 2 * core_count()), 4096)
+    points = min(3e6 / years / len(model.variables), count / (least_blocks or 8 * core_count()), 4096)
     return tile * max(1, int(points // tile))
 
 
@@ -67,16 +75,26 @@ def run_blocks(
     description: str,
     identity: Mapping[str, Any],
     where: Where,
+    earlier_defaults: Mapping[str, Any] | None = None,
 ) -> Iterator[tuple[range, Arrays]]:
     """Yield `work(inputs(points))` for each block of `count` points, in any order.
 
-    `work` must be picklable, to reach a cluster's workers. Only a few blocks are held at a time.
+    Only a few blocks are held at a time. The work's batch learns which engines computed them.
+    `earlier_defaults` are the values that a checkpoint may hold for settings that the user left alone.
     """
     if where.client is not None:
-        _cluster.check_client(where.client)
-    store = None if where.checkpoint is None else Checkpoint(where.checkpoint, identity, size)
+        cluster.check_client(where.client)
+    store = (
+        None if where.checkpoint is None else Checkpoint(where.checkpoint, identity, size, earlier_defaults)
+    )
     size = store.block_size if store else size
     with progress_bar(description, count, show=where.progress) as advance:
+
+        def counted(points: range, arrays: Arrays) -> tuple[range, Arrays]:
+            work.batch.engines_used.update(np.asarray(arrays.pop("engines", [EARLIER_BLOCKS])).tolist())
+            advance(len(points))
+            return points, arrays
+
         missing = []
         for first in range(0, count, size):
             points = range(first, min(first + size, count))
@@ -84,18 +102,19 @@ def run_blocks(
             if arrays is None:
                 missing.append(points)
             else:
-                advance(len(points))
-                yield points, arrays
+                yield counted(points, arrays)
         tasks = ((points, inputs(points)) for points in missing)
-        finished = (
-            _on_threads(work, tasks) if where.client is None else _cluster.run(where.client, work, tasks)
-        )
+        run = _on_threads if where.client is None else partial(cluster.run, where.client)
+        finished = run(partial(_with_engines, work), tasks)
         with closing(finished):
             for points, arrays in finished:
                 if store:
                     store.write(points.start, arrays)
-                advance(len(points))
-                yield points, arrays
+                yield counted(points, arrays)
+
+
+def _with_engines(work: Work, given: Any) -> Arrays:
+    return work(given) | {"engines": np.array(sorted(work.batch.engines_used - {EARLIER_BLOCKS}), str)}
 
 
 def gather(blocks: Iterator[tuple[range, Arrays]], count: int, order: np.ndarray | None = None) -> Arrays:
@@ -110,32 +129,24 @@ def gather(blocks: Iterator[tuple[range, Arrays]], count: int, order: np.ndarray
     return whole
 
 
-def _on_threads(work: Work, tasks: Iterator[tuple[range, Any]]) -> Any:
+def _on_threads(
+    work: Callable[[Any], Arrays], tasks: Iterator[tuple[range, Any]]
+) -> Generator[Any, None, None]:
     """A thread for each accelerator, or for each core of a CPU."""
-    chosen = _batch.current_device()
+    chosen = engine.current_device()
     devices = [chosen] if jax.config.jax_default_device else jax.local_devices()  # pyright: ignore
-    if len(devices) == 1 and chosen.platform == "cpu":
-        devices = devices * core_count()
+    if chosen.platform == "cpu":
+        devices = list(np.resize(np.array(devices, object), max(len(devices), core_count())))
     idle: queue.SimpleQueue[Any] = queue.SimpleQueue()
     for device in devices:
         idle.put(device)
-    stop = threading.Event()
 
-    def run(points: range, given: Any) -> tuple[range, Arrays]:
-        _batch.stop_signal.set(stop)
+    def run(task: tuple[range, Any]) -> tuple[range, Arrays]:
         device = idle.get()
         try:
             with jax.default_device(device):
-                return points, work(given)
+                return task[0], work(task[1])
         finally:
             idle.put(device)
 
-    with ThreadPoolExecutor(len(devices)) as pool:
-        try:
-            running = {pool.submit(run, *task) for task in itertools.islice(tasks, 2 * len(devices))}
-            while running:
-                done, running = wait(running, timeout=0.5, return_when=FIRST_COMPLETED)
-                running |= {pool.submit(run, *task) for task in itertools.islice(tasks, len(done))}
-                yield from (future.result() for future in done)
-        finally:
-            stop.set()
+    return as_finished(run, tasks, len(devices))

@@ -8,11 +8,12 @@ import dataclasses
 
 import numpy as np
 
-from fishweb.foodweb._grid._batch import Batch
-from fishweb.foodweb._grid._lanes import YEARS_PER_CALL
-from fishweb.foodweb._long_run._chart import GHOST, Chart
+from fishweb.foodweb._long_run.coordinates import TRACE, Coordinates
+from fishweb.foodweb._solvers.batch import Batch
 
-_YEARS_REMEMBERED = 512
+_YEARS_REMEMBERED = 2048
+_YEARS_BETWEEN_RESCALINGS = 32
+_ROUGH_RTOL = 3e-4  # An exponent's sampling error is far larger than what this adds.
 
 
 def smooth_weights(first: int, count: int, length: int) -> np.ndarray:
@@ -20,11 +21,11 @@ def smooth_weights(first: int, count: int, length: int) -> np.ndarray:
     return np.sin(np.pi * (first + np.arange(count) + 0.5) / length) ** 4 / (3 / 8 * length)
 
 
-def yearly_growth(chart: Chart, before: np.ndarray, states: np.ndarray) -> np.ndarray:
+def _yearly_growth(coordinates: Coordinates, before: np.ndarray, states: np.ndarray) -> np.ndarray:
     """The change in each species' log biomass in each recorded year."""
-    totals = chart.totals(np.concatenate([before[None], states]))
+    totals = coordinates.totals(np.concatenate([before[None], states]))
     growth = np.log(totals[1:] / totals[:-1])
-    return np.where(totals[1:] > 0, growth, np.log(GHOST))
+    return np.where(totals[1:] > 0, growth, np.log(TRACE))
 
 
 @dataclasses.dataclass
@@ -36,7 +37,7 @@ class Window:
     mean: np.ndarray
     min: np.ndarray
     max: np.ndarray
-    centre: np.ndarray  # The mean and the mean square in the chart.
+    centre: np.ndarray  # The mean and the mean square of the logarithms.
     square: np.ndarray
     growth: np.ndarray
     largest_share: np.ndarray
@@ -44,10 +45,10 @@ class Window:
     series: list[tuple[np.ndarray, np.ndarray]]
 
     @classmethod
-    def empty(cls, chart: Chart, count: int, start: int, length: int) -> "Window":
-        layout = chart.layout
+    def empty(cls, coordinates: Coordinates, count: int, start: int, length: int) -> "Window":
+        model = coordinates.model
         outputs, states, species = (
-            (len(names), count) for names in (layout.outputs, layout.states, layout.species)
+            (len(names), count) for names in (model.outputs, model.states, model.species)
         )
         sums = np.zeros(outputs), np.full(outputs, np.inf), np.full(outputs, -np.inf)
         moments = np.zeros(states), np.zeros(states), np.zeros(species), np.zeros(species)
@@ -55,15 +56,16 @@ class Window:
 
     def add(
         self,
-        chart: Chart,
+        coordinates: Coordinates,
         year: int,
         points: np.ndarray,
         before: np.ndarray,
         states: np.ndarray,
+        logs: np.ndarray,
         outputs: np.ndarray,
     ) -> None:
         weights = smooth_weights(year - self.start, len(states), self.length)
-        logs, growth = chart.encode(states), yearly_growth(chart, before, states)
+        growth = _yearly_growth(coordinates, before, states)
         for total, values in (
             (self.mean, outputs),
             (self.centre, logs),
@@ -74,16 +76,21 @@ class Window:
         self.min[:, points] = np.minimum(self.min[:, points], outputs.min(axis=0))
         self.max[:, points] = np.maximum(self.max[:, points], outputs.max(axis=0))
         self.largest_share[:, points] = np.maximum(
-            self.largest_share[:, points], chart.shares(states).max(axis=0)
+            self.largest_share[:, points], coordinates.shares(states).max(axis=0)
         )
-        self.series = [*self.series, (points, chart.totals(states))][-_YEARS_REMEMBERED // YEARS_PER_CALL :]
+        self.series = [*self.series, (points, coordinates.totals(states))][
+            -_YEARS_REMEMBERED // len(states) :
+        ]
 
     def spread(self, points: np.ndarray) -> np.ndarray:
         return np.sqrt(np.maximum(self.square[:, points] - self.centre[:, points] ** 2, 0.0))
 
     def dominant_period(self, points: np.ndarray, present: np.ndarray) -> np.ndarray:
         """The period of the strongest swing in the present species' log biomass."""
-        totals = np.concatenate([part[..., np.searchsorted(its, points)] for its, part in self.series])
+        places = ((part, np.argsort(its), its) for its, part in self.series)
+        totals = np.concatenate(
+            [part[..., order[np.searchsorted(its[order], points)]] for part, order, its in places]
+        )
         logs = np.where(present, np.log(totals + 1e-300), 0.0)
         taper = np.hanning(len(logs))[:, None, None]
         logs = (logs - (logs * taper).sum(axis=0) / taper.sum()) * taper
@@ -97,20 +104,25 @@ class Window:
 
 
 def lyapunov_exponents(
-    batch: Batch, chart: Chart, varied: np.ndarray, state: np.ndarray, absent: np.ndarray, years: int
+    batch: Batch,
+    coordinates: Coordinates,
+    varied: np.ndarray,
+    state: np.ndarray,
+    absent: np.ndarray,
+    years: int,
+    rtol: float = _ROUGH_RTOL,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The largest exponent of the community without the absent species, and its standard error."""
-    (states, count), species = state.shape, len(absent)
-    state = chart.without(state, absent)
-    direction = state * np.cos(np.arange(states))[:, None]
-    spare = np.zeros((species + len(varied), count))
-    stretches = []
-    for _ in range(years // YEARS_PER_CALL + 2):
-        moved = np.concatenate([direction, spare])[None]
-        state, slopes = batch.differentiate(varied, state, np.ones((species, count)), moved, YEARS_PER_CALL)
-        stretch = np.linalg.norm(slopes[0] / np.exp(chart.encode(state)), axis=0) + 1e-300
-        direction = slopes[0] / stretch
-        stretches.append(np.log(stretch) / YEARS_PER_CALL)
+    state = coordinates.without(state, absent)
+    direction, stretches = state * np.cos(np.arange(len(state)))[:, None], []
+    for _ in range(years // _YEARS_BETWEEN_RESCALINGS + 2):
+        value, slope = batch.differentiate(
+            varied, state, _YEARS_BETWEEN_RESCALINGS, by_state=direction, rtol=rtol
+        )
+        state = value.state
+        stretch = np.linalg.norm(slope.state / np.exp(coordinates.encode(state)), axis=0) + 1e-300
+        direction = slope.state / stretch
+        stretches.append(np.log(stretch) / _YEARS_BETWEEN_RESCALINGS)
     # The first stretches only turn the direction; eighths of the rest are nearly independent.
     eighths = np.mean(np.split(np.array(stretches[2:]), 8), axis=1)
     return eighths.mean(axis=0), eighths.std(axis=0, ddof=1) / np.sqrt(8)

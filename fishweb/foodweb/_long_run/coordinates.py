@@ -5,43 +5,42 @@ from functools import cached_property
 
 import numpy as np
 
-from fishweb.foodweb._grid._batch import Batch
-from fishweb.foodweb._layout import Layout
+from fishweb.foodweb._models.interface import Model
+from fishweb.foodweb._solvers.batch import Batch
 
 # Shares of the community's biomass. A rare species affects nothing; a lost one is carried along as
-# a ghost, so that its chance of return is measured with full relative accuracy.
-RARE, GHOST = 1e-9, 1e-150
+# a trace, so that its chance of return is measured with full relative accuracy.
+RARE, TRACE = 1e-9, 1e-150
 # A stage below this share of its species counts as that share, so that it may fall to nothing.
 _SMALL_STAGE = 1e-3
 _TINY = 1e-290
 
 
 @dataclasses.dataclass(frozen=True)
-class Chart:
+class Coordinates:
     """Logarithms of the state, softened near zero. States are shaped (..., states, points)."""
 
-    layout: Layout
+    model: Model
     # The most that the community counts for, so that an unlimited resource makes no species rare.
     ceiling: float
 
     @classmethod
-    def of(cls, batch: Batch) -> "Chart":
-        values = dict(zip(batch.layout.paths, batch.base, strict=True))
-        return cls(
-            batch.layout, 200 * min(values[f"{stage.name}.half_saturation"] for stage in batch.layout.stages)
-        )
+    def of(cls, batch: Batch) -> "Coordinates":
+        values = dict(zip(batch.model.paths, batch.base, strict=True))
+        return cls(batch.model, batch.model.largest_community(values))
 
     @cached_property
     def members(self) -> np.ndarray:
         """1 where a state (column) belongs to a species (row)."""
-        members = np.zeros((len(self.layout.species), len(self.layout.states)))
-        for row, species in enumerate(self.layout.species):
-            members[row, self.layout.rows(species)] = 1
-        return members
+        return self.model.members(self.model.states).astype(float)
+
+    @cached_property
+    def _owners(self) -> np.ndarray:
+        return self.model.members(self.model.outputs).T
 
     @cached_property
     def mixing(self) -> np.ndarray:
-        return np.eye(len(self.layout.states)) + _SMALL_STAGE * self.members.T @ self.members
+        return np.eye(len(self.model.states)) + _SMALL_STAGE * self.members.T @ self.members
 
     @cached_property
     def floor(self) -> np.ndarray:
@@ -82,17 +81,4 @@ class Chart:
 
     def without(self, values: np.ndarray, species: np.ndarray) -> np.ndarray:
         """States or outputs with those of the masked species set to zero."""
-        names = self.layout.outputs[: values.shape[-2]]
-        owners = np.array([[name.startswith(f"{owner}.") for owner in self.layout.species] for name in names])
-        return np.where(owners @ species, 0.0, values)
-
-    def growth_rates(self, jacobians: np.ndarray, years: int) -> np.ndarray:
-        """Each species' yearly growth rate if it is rare, from Jacobians shaped (points, states, states)."""
-        blocks = (jacobians[:, rows, rows] for rows in map(self.layout.rows, self.layout.species))
-        return np.log(np.array([spectral_radius(block) for block in blocks]) + _TINY) / years
-
-
-def spectral_radius(matrices: np.ndarray) -> np.ndarray:
-    finite = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
-    radius = np.abs(np.linalg.eigvals(np.where(finite[:, None, None], matrices, 0.0))).max(axis=1)
-    return np.where(finite, radius, np.nan)
+        return np.where(self._owners[: values.shape[-2]] @ species, 0.0, values)

@@ -11,8 +11,15 @@ import tomli_w
 
 from fishweb import datasets
 from fishweb._errors import InputError, unknown_name
-from fishweb.foodweb._layout import RESOURCE_KEYS, SPECIES_KEYS, SPECIES_OUTPUTS, STAGE_KEYS, Layout, Stage
-from fishweb.foodweb._model import FoodWeb, plain_values
+from fishweb.foodweb._models.stages import (
+    RESOURCE_KEYS,
+    SPECIES_KEYS,
+    SPECIES_OUTPUTS,
+    STAGE_KEYS,
+    Stage,
+    StageStructured,
+)
+from fishweb.foodweb._models.web import FoodWeb, plain_values
 from fishweb.io._files import check_output, read_bytes, replacing
 
 FORMAT = 1
@@ -88,6 +95,7 @@ class _Species(_Table):
 class _Web(_Table):
     format: int
     name: str = "Food web"
+    biomass_unit: str = pydantic.Field(default="", max_length=60)
     season_days: float
     resources: dict[str, _Resource] = pydantic.Field(min_length=1)
     species: dict[str, _Species] = pydantic.Field(min_length=1)
@@ -126,7 +134,7 @@ def from_toml(text: str) -> FoodWeb:
         web = _Web.model_validate(document)
     except pydantic.ValidationError as error:
         raise _reworded(error) from None
-    layout = _layout_of(web)
+    model = _model_of(web)
     values = {"season_days": web.season_days}
     for name, resource in web.resources.items():
         values |= {f"{name}.{key}": getattr(resource, key) for key in RESOURCE_KEYS}
@@ -135,7 +143,9 @@ def from_toml(text: str) -> FoodWeb:
         for short, stage in species.stages.items():
             values |= {f"{name}.{short}.{key}": getattr(stage, key) for key in STAGE_KEYS}
             values |= {f"{name}.{short}.diet.{item}": weight for item, weight in stage.diet.items()}
-    return FoodWeb(web.name, layout, {}).set({path: values[path] for path in layout.paths})
+    return FoodWeb(web.name, model, {}, web.biomass_unit.strip()).set(
+        {path: values[path] for path in model.paths}
+    )
 
 
 def _reworded(error: pydantic.ValidationError) -> InputError:
@@ -151,11 +161,12 @@ def _reworded(error: pydantic.ValidationError) -> InputError:
     if problem["type"] == "missing":
         return InputError(f"{place} lacks the key {key}. Add it; `fishweb example baltic` shows every key.")
     wanted = {"float_type": "a number without quotes", "bool_type": "true or false", "too_short": "an entry"}
+    wanted |= {"string_type": "text in quotes", "string_too_long": "at most 60 characters"}
     remedy = f"Give {wanted[problem['type']]}" if problem["type"] in wanted else problem["msg"]
     return InputError(f"{key} in {place} is {problem['input']!r:.60}. {remedy}.")
 
 
-def _layout_of(web: _Web) -> Layout:
+def _model_of(web: _Web) -> StageStructured:
     for name in (*web.resources, *web.species):
         _check_name(name, _RESERVED_TOP)
         if name in web.resources and name in web.species:
@@ -171,14 +182,14 @@ def _layout_of(web: _Web) -> Layout:
             if not is_last and stage.size_ratio is None:
                 raise InputError(f"{place} lacks the key size_ratio. Add it; only the last stage has none.")
             stages.append(Stage(name, f"{name}.{short}", tuple(stage.diet), stage.landed, is_last))
-    layout = Layout(tuple(web.resources), tuple(stages))
-    if len(layout.states) > MOST_STATES:
-        raise InputError(f"it has {len(layout.states)} resources and stages. Keep to {MOST_STATES}.")
+    model = StageStructured(tuple(web.resources), tuple(stages))
+    if len(model.states) > MOST_STATES:
+        raise InputError(f"it has {len(model.states)} resources and stages. Keep to {MOST_STATES}.")
     for stage in stages:
         for item in stage.diet:
-            if item not in layout.states:
-                raise unknown_name(f"item in the diet of {stage.name}:", item, layout.states)
-    return layout
+            if item not in model.states:
+                raise unknown_name(f"item in the diet of {stage.name}:", item, model.states)
+    return model
 
 
 def _check_name(name: str, reserved: set[str]) -> None:
@@ -189,7 +200,8 @@ def _check_name(name: str, reserved: set[str]) -> None:
 
 
 def to_toml(web: FoodWeb) -> str:
-    layout, values = web._layout, plain_values(web)
+    model, values = web._model, plain_values(web)
+    assert isinstance(model, StageStructured)
 
     def numbers(owner: str, keys: tuple[str, ...]) -> dict[str, Any]:
         return {key: values[f"{owner}.{key}"] for key in keys if f"{owner}.{key}" in values}
@@ -201,16 +213,17 @@ def to_toml(web: FoodWeb) -> str:
     species = {
         name: {
             **numbers(name, SPECIES_KEYS),
-            "stages": {stage.name.partition(".")[2]: stage_table(stage) for stage in layout.stages_of(name)},
+            "stages": {stage.name.partition(".")[2]: stage_table(stage) for stage in model.stages_of(name)},
         }
-        for name in layout.species
+        for name in model.species
     }
     return tomli_w.dumps(
         {
             "format": FORMAT,
             "name": web.name,
+            **({"biomass_unit": web.biomass_unit} if web.biomass_unit else {}),
             "season_days": values["season_days"],
-            "resources": {name: numbers(name, RESOURCE_KEYS) for name in layout.resources},
+            "resources": {name: numbers(name, RESOURCE_KEYS) for name in model.resources},
             "species": species,
         }
     )

@@ -1,0 +1,35 @@
+"""The long-run sweep's work on one block: each point's attractor, and whether each species could return."""
+
+import dataclasses
+
+import numpy as np
+
+from fishweb.foodweb._long_run.invasion import invasion_rates
+from fishweb.foodweb._long_run.search import find_attractors
+from fishweb.foodweb._solvers import status as _status
+from fishweb.foodweb._solvers.batch import Batch
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class LongRun:
+    batch: Batch
+    years: int
+
+    def __call__(self, varied: np.ndarray) -> dict[str, np.ndarray]:
+        batch, model, count = self.batch, self.batch.model, varied.shape[1]
+        # Points that differ only in a species' own parameters share the community without it.
+        problems, starts, copies = [varied], [batch.start(varied)], []
+        for species, own in zip(model.species, model.members(batch.varied), strict=True):
+            _, first, copy = np.unique(varied * ~own[:, None], axis=1, return_index=True, return_inverse=True)
+            copies.append(sum(problem.shape[1] for problem in problems) + copy.ravel())
+            problems.append(varied[:, first])
+            starts.append(starts[0][:, first])
+            starts[-1][model.rows(species)] = 0.0
+        everything = find_attractors(batch, np.hstack(problems), np.hstack(starts), self.years)
+        found, rates = everything.take(slice(count)), np.full((len(model.species), count), np.nan)
+        points = np.flatnonzero(found.status == _status.OK)
+        for row, species in enumerate(model.species):
+            residents = everything.take(np.where(found.persists[row, points], copies[row][points], points))
+            rates[row, points] = invasion_rates(batch, varied[:, points], residents, species)
+        found.status[(found.status == _status.OK) & np.isnan(rates).any(axis=0)] = _status.UNDECIDED
+        return vars(found) | {"invasion_rate": rates, "can_invade": rates > 0}

@@ -1,0 +1,1 @@
+"""The kinds of food web, and the one interface through which analyses see them."""

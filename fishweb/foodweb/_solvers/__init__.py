@@ -1,0 +1,1 @@
+"""One year solved by diffrax, and the ways to run it for many points."""

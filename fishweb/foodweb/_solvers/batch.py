@@ -1,0 +1,115 @@
+"""One web with some parameters left open, run for any number of points from NumPy."""
+
+import dataclasses
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fishweb.foodweb._models.interface import Model
+from fishweb.foodweb._models.web import FoodWeb, plain_values
+from fishweb.foodweb._solvers import engine as engines
+from fishweb.foodweb._solvers.status import MAX_STEPS, OK
+from fishweb.foodweb._solvers.steps import LIMITS, InvasionYear, TangentYear, Year
+
+
+class Years(NamedTuple):
+    """From a year that failed onwards, the numbers are NaN."""
+
+    states: np.ndarray  # (years, states, points), at each year's end
+    outputs: np.ndarray  # (years, outputs, points)
+    status: np.ndarray
+    steps: np.ndarray  # In an average year.
+
+    @property
+    def state(self) -> np.ndarray:
+        return self.states[-1]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Batch:
+    """Arrays have points along their last axis. All batches of a model share their compiled code.
+
+    `varied` is shaped (parameters, points), or (years, parameters, points).
+    """
+
+    model: Model
+    varied: tuple[str, ...]
+    base: np.ndarray
+    rtol: float
+    max_steps: int = MAX_STEPS
+    engine: str = "auto"
+    precision: str = "float64"
+    engines_used: set[str] = dataclasses.field(default_factory=set)
+
+    @classmethod
+    def of(cls, web: FoodWeb, varied: Sequence[str], *, engine: str = "auto", **options: Any) -> "Batch":
+        values = plain_values(web)
+        model, base = web._model.simplified(values, varied), np.array(list(values.values()))
+        return cls(model, tuple(varied), base, engine=engines.check_engine(engine), **options)
+
+    @cached_property
+    def _rows(self) -> list[int]:
+        return [self.model.paths.index(path) for path in self.varied]
+
+    @property
+    def engine_used(self) -> str:
+        return " and ".join(sorted(self.engines_used))
+
+    def values(self, varied: np.ndarray) -> dict[str, np.ndarray]:
+        """Every parameter at each point."""
+        every = np.broadcast_to(self.base[:, None], (len(self.base), varied.shape[-1]))
+        return dict(zip(self.model.paths, every, strict=True)) | dict(zip(self.varied, varied, strict=True))
+
+    def start(self, varied: np.ndarray) -> np.ndarray:
+        values = self.values(varied)
+        return np.array([values[path] for path in self.model.start_paths], float)
+
+    def _repeat(
+        self, year: Year, varied: np.ndarray, more: Any, state: np.ndarray, years: int, rtol: Any
+    ) -> Years:
+        count, varied = len(self.base), varied if varied.ndim == 3 else varied[None]
+        given = np.empty((len(varied), year.given, state.shape[-1]))
+        given[:, : count + LIMITS] = np.append(self.base, [self.rtol, self.max_steps, 1])[:, None]
+        given[:, self._rows], given[:, count + LIMITS :] = varied, more
+        if rtol is not None:
+            given[:, count] = rtol
+        carry = np.concatenate([np.full_like(state[:1], OK), state])
+        self.engines_used.add(engines.engine_for(year, self.engine, self.precision))
+        record = engines.repeat(year, self.engine, given, carry, years, self.precision)
+        status, states, steps, outputs, _ = year.split(record)
+        return Years(states, outputs, status[-1].astype(np.int8), steps.mean(axis=0))
+
+    def advance(self, varied: np.ndarray, state: np.ndarray, years: int, rtol: Any = None) -> Years:
+        """Run some years. `rtol` may differ between points."""
+        return self._repeat(Year(self.model), varied, 0, state, years, rtol)
+
+    def differentiate(
+        self,
+        varied: np.ndarray,
+        state: np.ndarray,
+        years: int,
+        *,
+        by_state: Any = 0.0,
+        by_varied: Any = None,
+        rtol: Any = None,
+    ) -> tuple[Years, Years]:
+        """A run, and its derivative along one direction for each point."""
+        year = TangentYear(self.model, by_varied is not None)
+        by_values = np.zeros((year.by_parameters * len(self.base), state.shape[-1]))
+        if year.by_parameters:
+            by_values[self._rows] = by_varied
+        both = np.concatenate([state, np.broadcast_to(by_state, state.shape)])
+        run = self._repeat(year, varied, by_values, both, years, rtol)
+        halves = zip(np.split(run.states, 2, axis=1), np.split(run.outputs, 2, axis=1), strict=True)
+        value, slope = (run._replace(states=states, outputs=outputs) for states, outputs in halves)
+        return value, slope
+
+    def invade(
+        self, varied: np.ndarray, state: np.ndarray, years: int, species: str
+    ) -> tuple[Years, np.ndarray]:
+        """A run in which a rare species keeps its biomass, and the growth of its log biomass in each year."""
+        held = self.model.members(self.model.variables)[self.model.species.index(species)]
+        run = self._repeat(InvasionYear(self.model), varied, held[:, None], state, years, None)
+        return run, run.outputs[:, 0]

@@ -1,0 +1,28 @@
+"""The solver's settings, and how a solve can end."""
+
+from typing import Any
+
+import numpy as np
+
+from fishweb._errors import check_count, check_number
+
+OK, TOO_STIFF, OVERFLOW, INVALID, UNDECIDED, UNDERFLOW = range(6)
+NAMES = ("ok", "too_stiff", "overflow", "invalid", "undecided", "underflow")
+CAUSES = {
+    "too_stiff": "a season needed more than max_steps allows; look for an absurd rate, or raise max_steps",
+    "overflow": "biomass or its rate of change grew past any number; look for an absurd value",
+    "invalid": "a parameter was negative, not finite or out of its range",
+    "undecided": "it had not settled in the years allowed; allow more years",
+    "underflow": "a species fell below the least number that can be computed, and would later have returned; "
+    "use float64, or treat so deep a crash as a collapse",
+}
+MAX_STEPS = 4096
+
+
+def least_biomass(dtype: Any) -> float:
+    """Below this a species is too near the end of the numbers to be solved."""
+    return float(np.finfo(dtype).tiny) ** 0.85
+
+
+def check_solver(rtol: float, max_steps: int) -> tuple[float, int]:
+    return check_number("rtol", rtol, least=1e-13, most=1e-2), check_count("max_steps", max_steps, most=10**7)

@@ -1,0 +1,208 @@
+"""A year of any model in three forms: plain, with a derivative, and with a rare species held rare.
+
+Each is a function of one point from flat vectors to a flat record, which is what an engine repeats:
+
+    given:   the parameters, the limits, and then what the form needs besides
+    carry:   the status so far, and the state
+    record:  the carry, and then the year's results
+"""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from fishweb.foodweb._models.interface import Model, Rates
+from fishweb.foodweb._solvers import status
+
+LIMITS = 3  # rtol, max_steps and the moment at which to stop.
+# A variable below this share of its species is held to the error allowed for that share.
+_SMALL_SHARE = 1e-4
+# A derivative is held to this many times rtol, which spares it many short steps at each kink.
+_LOOSER_DERIVATIVE = 10.0
+# A response below this share of the change that caused it is held to the error allowed for that share.
+_SMALL_RESPONSE = 0.1
+
+
+def _groups(model: Model) -> list[np.ndarray]:
+    """For each variable, the rows of its species, or its own if it belongs to none."""
+    members = model.members(model.variables)
+    return [
+        np.flatnonzero(members[column.argmax()]) if column.any() else np.array([row])
+        for row, column in enumerate(members.T)
+    ]
+
+
+def _totals(model: Model, y: Array) -> Array:
+    rows = list(y)
+    sums = {group[0]: sum((rows[row] for row in group[1:]), rows[group[0]]) for group in _groups(model)}
+    return jnp.stack([sums[group[0]] for group in _groups(model)])
+
+
+def _sizes(model: Model, y: Array) -> Array:
+    """Only ratios count, so neither the unit of biomass nor a species' rarity changes the accuracy."""
+    # A negative size counts as none. Else a step that overshot far below zero could pass as relatively exact.
+    size = jnp.where(y > 0, y, 0)
+    return size + (_SMALL_SHARE * _totals(model, size) + jnp.finfo(y.dtype).tiny ** 0.9)
+
+
+@dataclasses.dataclass(frozen=True)
+class Year:
+    """Its results are the outputs and the variables' last values."""
+
+    model: Model
+    copies: ClassVar[int] = 1
+
+    @property
+    def given(self) -> int:
+        return len(self.model.paths) + LIMITS
+
+    @property
+    def carried(self) -> int:
+        return 1 + self.copies * len(self.model.states)
+
+    @property
+    def recorded(self) -> int:
+        return self.carried + 1 + self.copies * (len(self.model.outputs) + len(self.model.variables))
+
+    def split(self, record: Any) -> tuple[Any, ...]:
+        """The status, state, steps taken, outputs and last variables in a record (..., rows, points)."""
+        ends = np.cumsum([0, 1, self.carried - 1, 1, self.copies * len(self.model.outputs)])
+        ended, state, steps, outputs, last = (
+            record[..., first:end, :] for first, end in zip(ends, [*ends[1:], None], strict=True)
+        )
+        return ended[..., 0, :], state, steps[..., 0, :], outputs, last
+
+    def __call__(self, given: Array, carry: Array) -> tuple[Array, Array]:
+        from fishweb.foodweb._solvers.year import Limits  # diffrax is slow to import.
+
+        count = len(self.model.paths)
+        limits = Limits(*given[count : count + LIMITS])
+        solved, state, results = self._solve(given[:count], given[count + LIMITS :], carry[1:], limits)
+        finite = jnp.isfinite(state).all() & jnp.isfinite(results).all()
+        ended = jnp.where(finite | (solved.status != status.OK), solved.status, status.OVERFLOW)
+        ended = jnp.where(carry[0] == status.OK, ended, carry[0])  # A failure keeps its first cause.
+        # A factor rather than a fill, so that the derivatives of a failed year are NaN too.
+        mark = jnp.where(ended == status.OK, 1, jnp.nan).astype(carry.dtype)
+        carry = jnp.concatenate([ended[None], state * mark])
+        return carry, jnp.concatenate([carry, solved.steps[None], results * mark])
+
+    def _constants(self, values: Array) -> Any:
+        return self.model.constants(dict(zip(self.model.paths, values, strict=True)))
+
+    def _close(self, last: Array, means: Array, flows: Array, p: Any) -> tuple[Array, Array, Array]:
+        # Within its tolerance the solver can leave a vanishing variable below zero.
+        last, means, flows = (jnp.where(part < 0, 0, part) for part in (last, means, flows))
+        return *self.model.close_year(last, means, flows, p), last
+
+    def _solve(self, values: Array, more: Array, state: Array, limits: Any) -> tuple[Any, Array, Array]:
+        from fishweb.foodweb._solvers.year import solve_year
+
+        model, p = self.model, self._constants(values)
+        solved = solve_year(
+            lambda t, y: model.rates(t, y, p), model.open_year(state, p), lambda y: _sizes(model, y), limits
+        )
+        state, *results = self._close(*solved[:3], p)
+        return solved, state, jnp.concatenate(results)
+
+
+@dataclasses.dataclass(frozen=True)
+class TangentYear(Year):
+    """Is also given a change in the parameters. The state and each result are followed by their derivatives.
+
+    The derivatives are solved as variables of their own, under error control. Otherwise nothing would keep
+    them stable at an equilibrium, where the solution has no error at any step size, or right across a kink.
+    """
+
+    by_parameters: bool = True  # If not, only the state moves, which costs a third less.
+    copies = 2
+
+    @property
+    def given(self) -> int:
+        return super().given + self.by_parameters * len(self.model.paths)
+
+    def _solve(self, values: Array, more: Array, state: Array, limits: Any) -> tuple[Any, Array, Array]:
+        from fishweb.foodweb._solvers.year import solve_year
+
+        model = self.model
+        p, dp = (
+            jax.jvp(self._constants, (values,), (more,))
+            if self.by_parameters
+            else (self._constants(values), None)
+        )
+
+        def moved(function: Callable[..., Any], at: Sequence[Array], by: Sequence[Array]) -> Any:
+            """The value and the derivative of a function whose last argument is the constants."""
+            if dp is None:
+                return jax.jvp(lambda *at: function(*at, p), tuple(at), tuple(by))
+            return jax.jvp(function, (*at, p), (*by, dp))
+
+        state, d_state = jnp.split(state, 2)
+        y, dy = moved(model.open_year, [state], [d_state])
+
+        def relative(y: Array, dy: Array) -> Array:
+            totals = _totals(model, jnp.abs(y))
+            return jnp.max(
+                _totals(model, jnp.abs(dy))
+                / jnp.where(totals > 0, totals, jnp.sum(totals) + jnp.finfo(y.dtype).tiny)
+            )
+
+        # The largest relative change that goes in sets the scale for responses that start from nothing.
+        push = relative(y, dy)
+        if self.by_parameters:
+            push = jnp.maximum(push, jnp.max(jnp.abs(more / jnp.where(values == 0, 1, values))))
+
+        def rates(t: Array, both: Array) -> Rates:
+            y, dy = jnp.split(both, 2)
+            at, slope = moved(partial(model.rates, t), [y], [dy])
+            # At a kink a derivative's slope jumps, by about the change in the rate that turns there.
+            size = _LOOSER_DERIVATIVE * jnp.maximum(push, relative(y, dy)) + jnp.finfo(y.dtype).tiny
+            kinks = at.kinks + jnp.sign(at.kinks) * jnp.abs(slope.kinks) / size
+            return Rates(jnp.append(at.change, slope.change), jnp.append(at.flows, slope.flows), kinks)
+
+        def sizes(both: Array) -> Array:
+            y, dy = jnp.split(both, 2)
+            size = _sizes(model, y)
+            response = _totals(model, jnp.abs(dy) + _SMALL_RESPONSE * push * jnp.abs(y))
+            return jnp.append(size, _LOOSER_DERIVATIVE * response + jnp.finfo(y.dtype).tiny ** 0.9)
+
+        solved = solve_year(rates, jnp.append(y, dy), sizes, limits)
+        ends, d_ends = zip(*(jnp.split(part, 2) for part in solved[:3]), strict=True)
+        state, *results = map(jnp.append, *moved(self._close, ends, d_ends))
+        return solved, state, jnp.concatenate(results)
+
+
+@dataclasses.dataclass(frozen=True)
+class InvasionYear(Year):
+    """Is also given 1 for each state of one rare species, whose only result is the growth of its log biomass.
+
+    That growth is taken out as it happens, so the species keeps its biomass however fast it would change.
+    """
+
+    @property
+    def given(self) -> int:
+        return super().given + len(self.model.variables)
+
+    @property
+    def recorded(self) -> int:
+        return self.carried + 2
+
+    def _solve(self, values: Array, more: Array, state: Array, limits: Any) -> tuple[Any, Array, Array]:
+        from fishweb.foodweb._solvers.year import solve_year
+
+        model, p, held = self.model, self._constants(values), more[: len(state)]
+
+        def rates(t: Array, y: Array) -> Rates:
+            change, flows, kinks = model.rates(t, y, p)
+            growth = (more @ change) / (more @ y)
+            return Rates(change - growth * more * y, jnp.append(flows, growth), kinks)
+
+        solved = solve_year(rates, model.open_year(state, p), lambda y: _sizes(model, y), limits)
+        later = self._close(solved.last, solved.means, solved.flows[:-1], p)[0]
+        jump = (held @ later) / (held @ state)
+        return solved, jnp.where(held > 0, later / jump, later), solved.flows[-1:] + jnp.log(jump)

@@ -1,0 +1,201 @@
+"""Runs as JAX functions, under `jit`, `vmap`, `grad` and `hessian`.
+
+On a CPU they call the lanes, which compile far sooner than XLA does. Elsewhere they are plain JAX.
+"""
+
+import dataclasses
+import inspect
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.custom_derivatives import SymbolicZero
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+from jaxtyping import Array, Float
+
+from fishweb.foodweb._models.interface import Model
+from fishweb.foodweb._solvers import engine as engines
+from fishweb.foodweb._solvers import status
+from fishweb.foodweb._solvers.steps import TangentYear, Year
+
+_repeat, _callback = Primitive("fishweb_years"), Primitive("fishweb_lanes")
+
+
+def is_traced(*trees: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))  # pyright: ignore
+
+
+def numpy_for(*trees: Any) -> Any:
+    """NumPy where nothing is traced, since JAX would compile each small operation for itself."""
+    return jnp if is_traced(*trees) else np
+
+
+def repeat(year: Year, engine: str, given: Array, carry: Array, years: int) -> Array:
+    """`engine.repeat` for traced arrays. Its own derivatives are plain JAX's, in forward mode."""
+    run = _repeat.bind if is_traced(given, carry) else _on_host
+    return run(given, carry, year=year, engine=engine, years=years)  # pyright: ignore
+
+
+def _on_host(given: Any, carry: Any, *, year: Year, engine: str, years: int) -> np.ndarray:
+    return engines.repeat(year, engine, np.asarray(given), np.asarray(carry), years, carry.dtype)
+
+
+def _in_jax(given: Array, carry: Array, *, year: Year, engine: str, years: int) -> Array:
+    return engines.scan_years(year, given, carry, years)
+
+
+def _can_call_back() -> bool:
+    """A version of JAX that has changed this function gets plain JAX."""
+    try:
+        inspect.signature(mlir.emit_python_callback).bind(
+            *range(6), has_side_effect=False, returns_token=False
+        )
+    except (AttributeError, TypeError):
+        return False
+    return True
+
+
+def _on_cpu(given: Array, carry: Array, *, year: Year, engine: str, years: int) -> Array:
+    if (
+        engine == "vmap"
+        or not (_can_call_back() and carry.size)
+        or not engines.lanes_program(year, carry.dtype)
+    ):
+        return _in_jax(given, carry, year=year, engine=engine, years=years)
+    words = _callback.bind(given, carry, year=year, years=years)
+    return lax.bitcast_convert_type(words if words.shape[-1] > 1 else words[..., 0], carry.dtype)
+
+
+def _words(given: Any, carry: Any, *, year: Year, years: int) -> Any:
+    """The record comes back as 32-bit words, since the thread that calls back may not be in 64-bit mode."""
+    shape = years, year.recorded, carry.shape[-1], carry.dtype.itemsize // 4
+    return carry.update(shape=shape, dtype=np.dtype("uint32"), weak_type=False)
+
+
+def _lower_callback(context: Any, *operands: Any, year: Year, years: int) -> Any:
+    """`jax.pure_callback` copies its arguments on the threads that it blocks, and so can wait for ever."""
+
+    def call(given: np.ndarray, carry: np.ndarray) -> list[np.ndarray]:
+        record = _on_host(given, carry, year=year, engine="lanes", years=years)
+        return [np.ascontiguousarray(record)[..., None].view("uint32")]
+
+    types = context.avals_in, context.avals_out
+    return mlir.emit_python_callback(
+        context, call, None, operands, *types, has_side_effect=False, returns_token=False
+    )[0]
+
+
+def _shape(given: Any, carry: Any, *, year: Year, engine: str, years: int) -> Any:
+    return carry.update(shape=(years, year.recorded, carry.shape[-1]), weak_type=False)
+
+
+def _jvp(primals: Any, tangents: Any, **options: Any) -> Any:
+    return jax.jvp(partial(_in_jax, **options), tuple(primals), tuple(map(ad.instantiate_zeros, tangents)))
+
+
+def _batch(operands: Any, axes: Any, **options: Any) -> Any:
+    """The members of a batch become further points."""
+    size = next(operand.shape[axis] for operand, axis in zip(operands, axes, strict=True) if axis is not None)
+    spread = (
+        jnp.broadcast_to(x[..., None], (*x.shape, size)) if axis is None else jnp.moveaxis(x, axis, -1)
+        for x, axis in zip(operands, axes, strict=True)
+    )
+    given, carry = spread
+    record = _repeat.bind(*(lax.collapse(x, x.ndim - 2) for x in (given, carry)), **options)
+    return record.reshape(*record.shape[:-1], *carry.shape[-2:]), record.ndim
+
+
+_repeat.def_impl(lambda given, carry, **options: jnp.asarray(_on_host(given, carry, **options)))
+_repeat.def_abstract_eval(_shape)
+mlir.register_lowering(_repeat, mlir.lower_fun(_in_jax, multiple_results=False))
+mlir.register_lowering(_repeat, mlir.lower_fun(_on_cpu, multiple_results=False), platform="cpu")
+_callback.def_abstract_eval(_words)
+mlir.register_lowering(_callback, _lower_callback, platform="cpu")
+ad.primitive_jvps[_repeat] = _jvp
+batching.primitive_batchers[_repeat] = _batch
+
+
+@dataclasses.dataclass(frozen=True)
+class Solver:
+    """What is fixed when a run is traced."""
+
+    model: Model
+    rtol: float
+    max_steps: int = status.MAX_STEPS
+    engine: str = "auto"
+
+
+class Yearly(NamedTuple):
+    """From a year that failed onwards, the numbers are NaN."""
+
+    states: Float[Array, "years states"]  # At each year's end.
+    outputs: Float[Array, "years outputs"]
+    last: Float[Array, "years variables"]  # Just before it.
+    status: Float[Array, " years"]
+
+
+def _given(solver: Solver, values: dict[str, Array], until: Array) -> Array:
+    """(1 or years, rows). A parameter out of its range is NaN, which fails the year."""
+    xp, paths = numpy_for(values, until), solver.model.paths
+    table = xp.stack(xp.broadcast_arrays(*(values[path] for path in paths)), axis=-1).reshape(-1, len(paths))
+    ranges = np.array([solver.model.allowed(path) for path in paths]).T
+    low, high, is_open = ranges[0], np.minimum(ranges[1], np.finfo(table.dtype).max), ranges[2] > 0
+    valid = xp.where(is_open, (table > low) & (table < high), (table >= low) & (table <= high))
+    limits = xp.broadcast_to(xp.array([solver.rtol, solver.max_steps, until], table.dtype), (len(table), 3))
+    return xp.concatenate([xp.where(valid.all(axis=1, keepdims=True), table, np.nan), limits], axis=1)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def run_years(solver: Solver, years: int, values: dict[str, Array], start: Array, until: Array) -> Yearly:
+    """Each parameter is a number, or has one for each year. Years stop at `until`, which is held fixed."""
+    xp, year, given = numpy_for(values, start, until), Year(solver.model), _given(solver, values, until)
+    carry = xp.append(xp.array(status.OK, given.dtype), start.astype(given.dtype))
+    record = repeat(year, solver.engine, given[..., None], carry[:, None], years)
+    ended, states, _, outputs, last = (part[..., 0] for part in year.split(record))
+    invalid = xp.broadcast_to(xp.isnan(given[:, 0]), years)[xp.argmax(ended != status.OK)]
+    return Yearly(states, outputs, last, xp.where(invalid & (ended != status.OK), status.INVALID, ended))
+
+
+@partial(run_years.defjvp, symbolic_zeros=True)
+def _run_years_jvp(solver: Solver, years: int, primals: Any, tangents: Any) -> tuple[Yearly, Yearly]:
+    """Chains the years' Jacobians, which are plain matrices and so serve reverse mode too."""
+    (values, start, until), (d_values, d_start, _) = primals, tangents
+    run, model = run_years(solver, years, values, start, until), solver.model
+    moving = [
+        path
+        for path in model.paths
+        if not isinstance(d_values[path], SymbolicZero) and path not in model.start_paths
+    ]
+    year, states, directions = TangentYear(model), len(start), len(start) + len(moving)
+    by_values = np.zeros((len(model.paths), directions))
+    by_values[[model.paths.index(path) for path in moving], np.arange(states, directions)] = 1
+
+    def columns(*blocks: Any) -> Array:
+        return jnp.concatenate(
+            [jnp.broadcast_to(b, (len(b), directions)).astype(start.dtype) for b in blocks]
+        )
+
+    def one_year(d_state: Array, inputs: Any) -> tuple[Array, list[Array]]:
+        given, state, d_moving = inputs
+        carry = columns(np.array([[status.OK]]), state[:, None], np.eye(states, directions))
+        _, later, _, *results = year.split(
+            repeat(year, solver.engine, columns(given[:, None], by_values)[None], carry, 1)[0]
+        )
+        slopes = [part[len(part) // 2 :] @ jnp.append(d_state, d_moving) for part in (later, *results)]
+        return slopes[0], slopes
+
+    given = jnp.broadcast_to(_given(solver, values, until), (years, Year(model).given))
+    d_moving = [jnp.broadcast_to(d_values[path], years) for path in moving]
+    d_start = jnp.zeros_like(start) if isinstance(d_start, SymbolicZero) else d_start
+    before = jnp.concatenate([start[None], run.states[:-1]])
+    inputs = given, before, jnp.stack(d_moving, axis=1) if moving else before[:, :0]
+    d_states, d_outputs, d_last = lax.scan(one_year, d_start, inputs)[1]
+    return run, Yearly(d_states, d_outputs, d_last, jnp.zeros_like(run.status))
+
+
+def start_state(model: Model, values: dict[str, Array]) -> Float[Array, " states"]:
+    return numpy_for(values).stack([values[path] for path in model.start_paths])
