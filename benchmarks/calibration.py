@@ -47,7 +47,7 @@ def gradient():
     gap = np.abs(estimated - (steps @ exact)[movable]).max() / np.abs(estimated).max()
     print(f"Gradient of the yield by {len(paths)} parameters: {warm * 1e3:.0f} ms (first call {cold:.0f} s)")
     print(f"  central differences for {len(movable)} of them: {differences * 1e3:.0f} ms, within {gap:.0e}")
-    print(f"  {differences / warm:.1f} times cheaper (target 5)")
+    print(f"  {differences / warm:.1f} times cheaper")
 
 
 def scipy_outputs(values, rtol):
@@ -120,7 +120,7 @@ def nuts(quick):
     began = time.perf_counter()
     fit = fw.foodweb.calibrate(WEB, EXAMPLE, free=free, indices=["clupeid.adults"], bayes=True, **sampling)
     seconds, table = time.perf_counter() - began, fit.table
-    print(f"NUTS on the bundled example: {seconds:.0f} s with compiling (target: a few minutes on two cores)")
+    print(f"NUTS on the bundled example: {seconds:.0f} s with compiling")
     print(
         f"  least effective size {table['ess'].min():.0f}, {table['ess'].min() / seconds:.1f} a second; "
         f"largest R-hat {table['r_hat'].max():.3f}"

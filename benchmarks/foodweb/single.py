@@ -28,7 +28,7 @@ def one_run(years=200):
             break
     print(
         f"solve_ivp, rtol {rtol:g}: {seconds * 1e3:.0f} ms, error {theirs:.1e}; "
-        f"{seconds / warm:.0f} times as long (target 20)"
+        f"{seconds / warm:.0f} times as long"
     )
 
 
@@ -42,10 +42,10 @@ def tipping():
     report(
         "diagram, cod fishing 0 to 3",
         plain,
-        f"{plain / sweep:.2f} sweeps (target 1); first call {cold:.1f} s",
+        f"{plain / sweep:.2f} sweeps; first call {cold:.1f} s",
     )
     _, both, _ = cold_and_warm(lambda: diagram(sensitivity=True), repeats=2)
-    report("with all sensitivities", both, f"{both / plain:.2f} diagrams (target 3)")
+    report("with all sensitivities", both, f"{both / plain:.2f} diagrams")
 
 
 if __name__ == "__main__":

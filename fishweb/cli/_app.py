@@ -78,4 +78,5 @@ def main() -> None:
         # A compiler may still be at work on another thread, and Python would wait for it.
         sys.stdout.flush()
         os._exit(status)
+    gc.freeze()  # Else Python searches all those objects for garbage once more as it exits.
     sys.exit(status)

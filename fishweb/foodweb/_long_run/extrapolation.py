@@ -52,7 +52,8 @@ def yearly_jacobians(
     batch: Batch, coordinates: Coordinates, varied: np.ndarray, state: np.ndarray, years: int, rtol: Any
 ) -> np.ndarray:
     """The derivative of the state some years on, as (points, states, states); 0 for an absent species."""
-    points, columns = np.nonzero(~coordinates.states_of(coordinates.totals(state) == 0).T)
+    # Like directions take like steps, so they share the lanes.
+    columns, points = np.nonzero(~coordinates.states_of(coordinates.totals(state) == 0))
     sizes = np.exp(coordinates.encode(state))[columns, points]
     rtol = np.broadcast_to(rtol, state.shape[1])[points]
     direction = np.eye(len(state))[:, columns] * sizes

@@ -26,7 +26,7 @@ _SMALL_SHARE = 1e-4
 # A derivative is held to this many times rtol, which spares it many short steps at each kink.
 _LOOSER_DERIVATIVE = 10.0
 # A response below this share of the change that caused it is held to the error allowed for that share.
-_SMALL_RESPONSE = 0.1
+_SMALL_RESPONSE = 0.01
 
 
 def _groups(model: Model) -> list[np.ndarray]:

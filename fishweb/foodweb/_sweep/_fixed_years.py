@@ -33,10 +33,11 @@ class _Window(NamedTuple):
 
 def _swing(outputs: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """The log of the largest factor, up to 100, by which an output both rises and falls; 0 if small."""
-    swing, wide = np.zeros(outputs.shape[-1]), np.flatnonzero((high > _LARGE_SWING * low).any(axis=0))
-    logs = np.log(outputs[..., wide].astype(float) + 1e-2 * high[:, wide] + 1e-300)
+    rows, points = np.nonzero(high > _LARGE_SWING * low)
+    logs = np.log(outputs[:, rows, points].astype(float) + 1e-2 * high[rows, points] + 1e-300)
     rise, fall = logs - np.minimum.accumulate(logs), np.maximum.accumulate(logs) - logs
-    swing[wide] = np.minimum(rise.max(axis=0), fall.max(axis=0)).max(axis=0)
+    swing = np.zeros(outputs.shape[-1])
+    np.maximum.at(swing, points, np.minimum(rise.max(axis=0), fall.max(axis=0)))
     return swing
 
 
@@ -44,9 +45,11 @@ def _settled(
     outputs: np.ndarray, low: np.ndarray, high: np.ndarray, years_left: int, rtol: float
 ) -> np.ndarray:
     """Whether no output moves beyond the tolerance, nor would in the years left at its present pace."""
-    half = len(outputs) // 2
-    drift = np.abs(outputs[-half:].mean(axis=0) - outputs[:half].mean(axis=0)) * years_left / half
-    return np.asarray((np.maximum(high - low, drift) <= rtol * low).all(axis=0))
+    half, settled = len(outputs) // 2, np.asarray((high - low <= rtol * low).all(axis=0))
+    still = outputs[..., settled]
+    drift = np.abs(still[-half:].mean(axis=0) - still[:half].mean(axis=0)) * years_left / half
+    settled[settled] = (drift <= rtol * low[:, settled]).all(axis=0)
+    return settled
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

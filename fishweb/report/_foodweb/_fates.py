@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy  # Its parts load on first use.
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from scipy import ndimage
 
 from fishweb.report import _style
 from fishweb.report._style import VERMILION
@@ -26,14 +26,14 @@ def _boundary(panel: Axes, data: xr.Dataset, species: str, paths: list[str], **s
         for name in ("invasion_rate", "collapsed", "for_good")
     )
     size = np.maximum(np.abs(rate), 1e-12)
-    size = np.where(sudden, ndimage.maximum_filter(np.where(collapsed, size, 1e-12), 3), size)
+    size = np.where(sudden, scipy.ndimage.maximum_filter(np.where(collapsed, size, 1e-12), 3), size)
     signed = np.where(collapsed, -size, size)
     panel.contour(*(data[path] for path in paths), signed.T, [0], linewidths=1.2, **style)
 
 
 def _write_inside(panel: Axes, region: xr.DataArray, word: str) -> None:
     """As far as can be from the region's edge, if there is room."""
-    padded: Any = ndimage.distance_transform_edt(np.pad(region.values, 1), 1 / np.array(region.shape))
+    padded: Any = scipy.ndimage.distance_transform_edt(np.pad(region.values, 1), 1 / np.array(region.shape))
     depth = padded[1:-1, 1:-1]
     if depth.max() > 0.08 + 0.5 / min(region.shape):
         deepest = np.argwhere(depth == depth.max())
