@@ -169,7 +169,12 @@ class _Writer:
         if operation == "constant":
             is_float = node.dtype.kind == "f"
             text = f"0x{int(np.float64(node.detail).view('u8')):016X}" if is_float else int(node.detail)
-            return f"splat ({_element(node.dtype)} {text})"
+            splat, name = f"splat ({_element(node.dtype)} {text})", f"@constant{len(self.declarations)}"
+            if not is_float or node.detail == 0:
+                return splat
+            # Read once onto the stack. A literal would have its whole address loaded again at each use.
+            self.declarations[name] = f"{name} = private constant {kind} {splat}"
+            return self.write(f"load volatile {kind}, ptr {name}")
         if operation == "input":
             return self.write(f"load {kind}, ptr {self.address(*node.detail)}, align {node.dtype.itemsize}")
         first, *others = node.arguments

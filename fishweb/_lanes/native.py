@@ -27,10 +27,9 @@ def _llvm() -> Any:
 
 def _machine(target: Target) -> Any:
     kind = _llvm().Target.from_triple(target.triple)
-    # Position-independent code reaches its constants without first loading each one's whole address.
-    model = {"reloc": "pic", "codemodel": "small"} if target.is_x86 and "linux" in target.triple else {}
+    # The large code model, since the loader may put code and constants any distance apart.
     return kind.create_target_machine(
-        cpu=target.processor, features=target.features, opt=2, jit=True, **model
+        cpu=target.processor, features=target.features, opt=2, codemodel="jitdefault", jit=True
     )
 
 

@@ -1,5 +1,8 @@
 """Whole programs: random ones against JAX, and those that must be refused."""
 
+import subprocess
+import sys
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -146,3 +149,20 @@ def test_a_primitive_whose_form_has_changed_is_refused(monkeypatch, rule):
     monkeypatch.setitem(elementwise.RULES, "sin", rule)
     with pytest.raises(_lanes.Unsupported, match="unknown"):
         _lanes.compile_step(lambda given, carry: (carry, jnp.sin(given)), 1, 1, float)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="lays out memory as Linux does")
+def test_code_may_be_loaded_gigabytes_from_its_constants():
+    code = """
+import mmap, numpy as np, fishweb
+from fishweb import _lanes
+build = lambda: _lanes.compile_step(lambda given, carry: (carry, abs(2.5 * given)), 1, 1, float)
+first = build()
+pages = [mmap.mmap(-1, 4096) for _ in range(40_000)]  # These fill every small gap.
+wide = mmap.mmap(-1, 2**33, flags=mmap.MAP_PRIVATE, prot=0)
+pages += [mmap.mmap(-1, 4096) for _ in range(20_000)]
+pages[39_000].close()
+print(build()(np.ones((1, 1, 1)), np.ones((1, 1)), 1)[1].item())
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout == "2.5\n", done.stderr
