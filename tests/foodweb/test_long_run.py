@@ -78,7 +78,11 @@ def test_a_start_on_an_unstable_orbit_leaves_it(baltic):
         def drift(state, varied=varied):
             return batch.advance(varied, state[:, None], 1).state[:, 0] - state
 
-        orbit = fsolve(drift, batch.start(varied)[:, 0], xtol=1e-12)
+        start = batch.start(varied)[:, 0]
+        logs = fsolve(
+            lambda logs, f=drift: f(np.exp(logs)) / np.exp(logs), np.log(start), xtol=1e-12, factor=0.1
+        )
+        orbit = np.exp(logs)
         assert np.abs(drift(orbit)).max() < 1e-6
         web = baltic.set(dict(zip(baltic._model.start_paths, orbit, strict=True)))
         assert at(web, fishing, 0.2, long_run=True)["regime"] == regime

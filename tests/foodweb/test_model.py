@@ -60,7 +60,7 @@ def test_files_open_as_editors_save_them(baltic, tmp_path, encoding):
         ),
         ("turnover = 0.1", "turnover = nan", r"clupeid_food.turnover is nan"),
         ("turnover = 0.1", 'turnover = "0.1"', r"a number without quotes"),
-        ("turnover = 0.1", "turnover = 0,1", r"broken TOML.*line 11"),
+        ("turnover = 0.1", "turnover = 0,1", r"broken TOML.*line 12"),
         ("clupeid_food = 1.0", "clupeid_fod = 1.0", r"diet of clupeid.juvenile.*Did you mean clupeid_food"),
         ("size_ratio = 0.05", "size_ratio = 1", r"between 0 and 1"),
         ("size_ratio = 0.05", "", r"lacks the key size_ratio"),

@@ -118,7 +118,7 @@ def test_a_range_without_thresholds_says_so(baltic):
 
 @pytest.mark.slow
 def test_a_failed_stretch_is_reported(baltic):
-    found = tipping_points(baltic, "clupeid_food.turnover", (1e3, 1e6))
+    found = tipping_points(baltic, "clupeid_food.turnover", (1e5, 1e6))
     assert found.failed
     assert any("clupeid_food.turnover" in warning and "failed" in warning for warning in found.warnings)
 
