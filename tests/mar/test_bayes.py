@@ -56,7 +56,12 @@ def test_state_space_posterior_covers_the_truth_with_shrinkage_and_priors(quick_
         table = simulate(seed, np.diag(np.diag(B)), D, SIGMA, noise=0.15)
         table.loc[[7, 8], ["s0", "s1"]] = table.loc[20, "s0"] = np.nan
         fit = quick_fit(
-            table, observation_error="equal", shrinkage=True, priors=priors, seed=seed, **SAMPLING
+            table,
+            observation_error="equal",
+            shrinkage=True,
+            priors=priors,
+            seed=seed,
+            **SAMPLING | {"draws": 1200},
         )
         found = fit.table.set_index("parameter")
         covered += [found["lower"][name] < value < found["upper"][name] for name, value in truth.items()]
