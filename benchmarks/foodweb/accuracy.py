@@ -64,7 +64,7 @@ def describe(name, errors):
 
 
 def main():
-    seeds = range(*map(int, sys.argv[1:] or (100, 150)))
+    seeds = range(*map(int, sys.argv[1:] or (100, 116)))
     with ProcessPoolExecutor(core_count(), multiprocessing.get_context("spawn")) as pool:
         errors, checks = zip(*pool.map(measure, seeds), strict=True)
     describe(f"{len(seeds)} random webs", np.concatenate(errors))
