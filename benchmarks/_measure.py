@@ -7,7 +7,7 @@ import time
 from importlib.metadata import version
 from pathlib import Path
 
-from fishweb._runtime import core_count
+from fishweb._core.runtime import core_count
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 

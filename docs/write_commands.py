@@ -9,8 +9,8 @@ from typing import Any
 
 import typer
 
+from fishweb._options.tables import _OPTIONS
 from fishweb.cli._app import app
-from fishweb.cli._tables import _OPTIONS
 
 PAGE = Path(__file__).with_name("commands.md")
 READING = [f"--{name}".replace("_", "-") for name in _OPTIONS]

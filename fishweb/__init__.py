@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from fishweb._errors import ComputationError, FishwebError, InputError
-from fishweb._lazy import lazy_exports as _lazy_exports
-from fishweb._runtime import configure_jax as _configure_jax
+from fishweb._core.errors import ComputationError, FishwebError, InputError
+from fishweb._core.lazy import lazy_exports as _lazy_exports
+from fishweb._core.runtime import configure_jax as _configure_jax
 
 if TYPE_CHECKING:
     from fishweb import age, datasets, decline, foodweb, mar, surplus
@@ -31,9 +31,12 @@ __all__ = [
 # Heavy libraries load on first use, so that `fishweb --help` answers at once.
 __getattr__, __dir__ = _lazy_exports(
     __name__,
-    dict.fromkeys(("ComputationError", "FishwebError", "InputError"), "_errors")
-    | {"Result": "_result", "load": "_result", "TableFile": "io", "read_table": "io"}
-    | {package: package for package in ("age", "datasets", "decline", "foodweb", "mar", "surplus")},
+    {
+        "_core.errors": ["ComputationError", "FishwebError", "InputError"],
+        "_result": ["Result", "load"],
+        "io": ["TableFile", "read_table"],
+        **{package: [package] for package in ("age", "datasets", "decline", "foodweb", "mar", "surplus")},
+    },
 )
 
 _configure_jax()

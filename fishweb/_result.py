@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import pandas as pd
 import xarray as xr
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 from fishweb.io._files import check_output, replacing
 from fishweb.io._json import write_json
 from fishweb.io._store import read_netcdf, write_netcdf

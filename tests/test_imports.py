@@ -11,11 +11,11 @@ PACKAGE = Path(__file__).resolve().parents[1] / "fishweb"
 MODELS = ["foodweb", "surplus", "mar", "age", "decline"]
 # From the bottom up. A part may import those of lower layers, and none of its own layer.
 LAYERS = [
-    ["_errors", "_lazy", "_progress", "_runtime", "_text"],
-    ["_threads"],
+    ["_core"],
     ["_lanes"],
     ["io", "inference", "datasets"],
     ["_result"],
+    ["_options"],
     MODELS,
     ["report"],
     ["cli"],

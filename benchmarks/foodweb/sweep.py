@@ -20,7 +20,7 @@ import fishweb as fw
 from benchmarks._measure import cold_and_warm, print_machine, timed
 from benchmarks.foodweb import peers
 from benchmarks.foodweb.growth import web_of
-from fishweb._runtime import core_count
+from fishweb._core.runtime import core_count
 
 AXIS = np.linspace(0, 2, 64)
 VARY = {"cod.fishing": AXIS, "clupeid.fishing": AXIS}

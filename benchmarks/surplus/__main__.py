@@ -18,7 +18,7 @@ import pandas as pd
 
 import fishweb as fw
 from benchmarks._measure import SHARED, cold_and_warm, peak_megabytes, print_machine, timed
-from fishweb._runtime import core_count
+from fishweb._core.runtime import core_count
 from fishweb.surplus import _power
 from fishweb.surplus._estimate import take
 from fishweb.surplus._input import read_stocks

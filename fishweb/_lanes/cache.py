@@ -8,7 +8,7 @@ from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
-from fishweb._runtime import cache_folder
+from fishweb._core.runtime import cache_folder
 
 MOST_BYTES = 100_000_000
 

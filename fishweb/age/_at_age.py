@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import InputError
-from fishweb._text import some
+from fishweb._core.errors import InputError
+from fishweb._core.text import some
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import InputError, check_choice, check_count, check_number, unknown_name
+from fishweb._core.errors import InputError, check_choice, check_count, check_number, unknown_name
+from fishweb._core.text import some, text_table
 from fishweb._result import Result
-from fishweb._text import some, text_table
 from fishweb.age._at_age import AtAge, notes_of
 from fishweb.age._curve_fits import AgeRange, Curve, Rules, fit_one
 from fishweb.age._tables import check_roles, read_at_age

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from fishweb._errors import ComputationError, InputError, check_count
-from fishweb._progress import progress_bar
+from fishweb._core.errors import ComputationError, InputError, check_count
+from fishweb._core.progress import progress_bar
 from fishweb.age._dynamics import Scenario, draw_deviates, trajectory
 from fishweb.age._quantiles import exact_quantiles
 

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from fishweb._errors import InputError, check_count
+from fishweb._core.errors import InputError, check_count
+from fishweb._core.text import amount
 from fishweb._result import Result
-from fishweb._text import amount
 from fishweb.age._ensemble import QUANTITIES, summarise
 from fishweb.age._project import choose_limit, plan_warnings, unit_of
 from fishweb.age._scenario_schema import HIGHEST_RATE, MOST_YEARS

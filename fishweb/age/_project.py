@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fishweb._errors import InputError, check_count, check_number
+from fishweb._core.errors import InputError, check_count, check_number
+from fishweb._core.text import amount, text_table
 from fishweb._result import Result
-from fishweb._text import amount, text_table
 from fishweb.age._ensemble import QUANTITIES, summarise
 from fishweb.age._scenario_schema import MOST_YEARS
 from fishweb.age._scenarios import Plan, ScenarioSource, read_plan

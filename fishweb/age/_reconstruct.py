@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import InputError, check_number
+from fishweb._core.errors import InputError, check_number
+from fishweb._core.text import amount, some, text_table
 from fishweb._result import Result, load
-from fishweb._text import amount, some, text_table
 from fishweb.age._at_age import notes_of
 from fishweb.age._biology import caught_share
 from fishweb.age._catch_curve import CatchCurves

@@ -6,7 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
-from fishweb._errors import check_choice
+from fishweb._core.errors import check_choice
 
 MODELS = ("ricker", "beverton-holt", "hockey-stick")
 NOISES = ("lognormal", "additive")

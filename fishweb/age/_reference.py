@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import InputError, check_count, check_float64, check_number
+from fishweb._core.errors import InputError, check_count, check_float64, check_number
+from fishweb._core.text import amount, text_table
 from fishweb._result import Result, load
-from fishweb._text import amount, text_table
 from fishweb.age._at_age import AtAge, notes_of
 from fishweb.age._biology import Biology
 from fishweb.age._points import GRID_POINTS, Fishery, find_points, state_at, states

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fishweb._errors import InputError, unknown_name
+from fishweb._core.errors import InputError, unknown_name
 from fishweb.age._biology import Biology
 from fishweb.age._dynamics import Scenario
 from fishweb.age._equilibrium import stable_numbers

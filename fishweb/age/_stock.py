@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from fishweb._errors import InputError, check_number, unknown_name
+from fishweb._core.errors import InputError, check_number, unknown_name
+from fishweb._core.text import some
 from fishweb._result import Result
-from fishweb._text import some
 from fishweb.age._at_age import notes_of
 from fishweb.age._tables import from_lowestoft
 from fishweb.io import lowestoft

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fishweb._errors import InputError, check_choice, check_count, check_float64
+from fishweb._core.errors import InputError, check_choice, check_count, check_float64
+from fishweb._core.text import amount, some, text_table
 from fishweb._result import Result
-from fishweb._text import amount, some, text_table
 from fishweb.age._profile import CurveFit, fit_curve
 from fishweb.age._recruitment import MODELS, NOISES, Recruitment
 from fishweb.age._tables import check_roles, read_yearly

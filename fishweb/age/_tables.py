@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import InputError, unknown_name
-from fishweb._text import some
+from fishweb._core.errors import InputError, unknown_name
+from fishweb._core.text import some
 from fishweb.age._at_age import AtAge
 from fishweb.io import Table, TableSource, lowestoft, read_roles
 

@@ -10,11 +10,11 @@ from typing import Annotated
 import typer
 
 from fishweb import __version__
-from fishweb._errors import FishwebError, InputError
-from fishweb._progress import clock
-from fishweb._runtime import cache_compiled_code
+from fishweb._core.errors import FishwebError, InputError
+from fishweb._core.progress import clock
+from fishweb._core.runtime import cache_compiled_code
+from fishweb._options.outputs import command_line
 from fishweb.cli import _age, _decline, _example, _foodweb, _mar, _show, _surplus
-from fishweb.cli._common import command_line
 
 _INTERRUPTED = 130
 

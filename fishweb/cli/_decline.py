@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from fishweb._errors import InputError
-from fishweb.cli._common import Outputs, finish
-from fishweb.cli._tables import Columns, TableFile, reads_tables
+from fishweb._core.errors import InputError
+from fishweb._options.outputs import Outputs, finish
+from fishweb._options.tables import Columns, TableFile, reads_tables
 
 
 @reads_tables("file", "pairs", "units")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from fishweb import datasets
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 
 
 def example(

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from fishweb._errors import InputError, unknown_name
-from fishweb._progress import clock
-from fishweb.cli._common import Outputs, finish, report_written
+from fishweb._core.errors import InputError, unknown_name
+from fishweb._core.progress import clock
+from fishweb._options.outputs import Outputs, finish, report_written
 
 
 def show(

@@ -3,7 +3,7 @@
 import tomllib
 from pathlib import Path
 
-from fishweb._errors import unknown_name
+from fishweb._core.errors import unknown_name
 
 __all__ = ["describe", "files", "path"]
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import InputError, unknown_name
-from fishweb._progress import progress_bar
-from fishweb._text import some
+from fishweb._core.errors import InputError, unknown_name
+from fishweb._core.progress import progress_bar
+from fishweb._core.text import some
 from fishweb.decline._inputs import RESPONSES, Dropped, Pairs, Study, read_declines, read_study
 from fishweb.decline._regression import MODELS, UnfittableError, aic, choose, cooks_distances, fit_models
 from fishweb.decline._result import DeclineAnalysis

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import InputError, unknown_name
-from fishweb._text import some
+from fishweb._core.errors import InputError, unknown_name
+from fishweb._core.text import some
 from fishweb.decline._settings import DEFAULT_OVERLAP, Settings
 from fishweb.decline._stocks import Catalogue
 from fishweb.io import Table, TableSource, ram

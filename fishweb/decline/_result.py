@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fishweb._errors import ComputationError, InputError, check_choice
+from fishweb._core.errors import ComputationError, InputError, check_choice
 from fishweb._result import Result
 from fishweb.decline._regression import MODELS, design_matrix
 from fishweb.decline._summary import summarise

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fishweb._progress import Advance
+from fishweb._core.progress import Advance
 from fishweb.decline._inputs import RESPONSES
 from fishweb.decline._regression import (
     MODELS,

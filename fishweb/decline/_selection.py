@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import InputError
-from fishweb._text import some
+from fishweb._core.errors import InputError
+from fishweb._core.text import some
 from fishweb.decline._forage import addable, choose_weight, weighted_rate
 from fishweb.decline._settings import Settings
 from fishweb.decline._stocks import MEASURES, Catalogue, Stock, UnusableError

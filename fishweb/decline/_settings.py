@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from fishweb._errors import InputError, check_choice, check_count, check_number
+from fishweb._core.errors import InputError, check_choice, check_count, check_number
 from fishweb.decline._regression import MODELS
 from fishweb.decline._windows import METHODS
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import InputError, unknown_name
-from fishweb._text import some
+from fishweb._core.errors import InputError, unknown_name
+from fishweb._core.text import some
 from fishweb.decline._settings import Settings
 
 MEASURES = {"biomass": "total biomass", "ssb": "spawning biomass"}

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from fishweb._text import some
+from fishweb._core.text import some
 from fishweb.decline._regression import AIC_MARGIN, MODELS, fullest_model, margin
 from fishweb.decline._settings import PUBLISHED_SETS
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from fishweb._lazy import lazy_exports as _lazy_exports
+from fishweb._core.lazy import lazy_exports as _lazy_exports
 
 if TYPE_CHECKING:
     from fishweb.foodweb._calibrate import Calibration, calibrate, calibration_model
@@ -44,26 +44,16 @@ __all__ = [
 __getattr__, __dir__ = _lazy_exports(
     __name__,
     {
-        "Calibration": "_calibrate",
-        "Exponent": "_growth",
-        "FoodWeb": "_models.web",
-        "Optimum": "_optimise",
-        "Orbit": "_orbit",
-        "Risk": "_risk",
-        "Run": "_run",
-        "Sweep": "_sweep",
-        "TippingPoints": "_tipping",
-        "baltic": "_models.file",
-        "calibrate": "_calibrate",
-        "calibration_model": "_calibrate",
-        "invasion_rate": "_growth",
-        "load": "_models.file",
-        "lyapunov_exponent": "_growth",
-        "optimise": "_optimise",
-        "orbit": "_orbit",
-        "risk": "_risk",
-        "simulate": "_simulate",
-        "sweep": "_sweep",
-        "tipping_points": "_tipping",
+        "_calibrate": ["Calibration", "calibrate", "calibration_model"],
+        "_growth": ["Exponent", "invasion_rate", "lyapunov_exponent"],
+        "_models.file": ["baltic", "load"],
+        "_models.web": ["FoodWeb"],
+        "_optimise": ["Optimum", "optimise"],
+        "_orbit": ["Orbit", "orbit"],
+        "_risk": ["Risk", "risk"],
+        "_run": ["Run"],
+        "_simulate": ["simulate"],
+        "_sweep": ["Sweep", "sweep"],
+        "_tipping": ["TippingPoints", "tipping_points"],
     },
 )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fishweb._errors import ComputationError, check_count
+from fishweb._core.errors import ComputationError, check_count
 from fishweb.foodweb._long_run import Attractors, find_attractors, invasion_rates
 from fishweb.foodweb._long_run.coordinates import Coordinates
 from fishweb.foodweb._long_run.extrapolation import spectral_radius, yearly_jacobians

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import optimistix as optx
 from jaxtyping import Array, ArrayLike, Bool, Complex, Float
 
-from fishweb._errors import InputError, check_count, check_float64
+from fishweb._core.errors import InputError, check_count, check_float64
 from fishweb.foodweb._models.interface import Model
 from fishweb.foodweb._models.web import FoodWeb, check_output_name, check_web, start_values
 from fishweb.foodweb._solvers.engine import check_engine

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Array, Bool, Float, Int
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 from fishweb._result import Result
 from fishweb.foodweb._models.file import from_toml, to_toml
 from fishweb.foodweb._models.web import FoodWeb, check_output_name, collapsed_below

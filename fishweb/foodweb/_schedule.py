@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from jaxtyping import Array
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 from fishweb.foodweb._models.interface import Model
 from fishweb.foodweb._models.web import checked_values
 from fishweb.foodweb._solvers.traced import numpy_for

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
-from fishweb._errors import InputError, check_count
+from fishweb._core.errors import InputError, check_count
 from fishweb.foodweb._models.web import FoodWeb, check_web, start_values
 from fishweb.foodweb._run import Run
 from fishweb.foodweb._schedule import as_schedule

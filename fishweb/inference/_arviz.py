@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 from fishweb.inference._groups import DRAW_DIMS
 
 

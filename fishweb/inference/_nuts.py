@@ -22,7 +22,7 @@ from numpyro.distributions.transforms import biject_to
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo, potential_energy
 
-from fishweb._errors import InputError, unknown_name
+from fishweb._core.errors import InputError, unknown_name
 from fishweb.inference._observe import recording
 
 CHUNK = 250

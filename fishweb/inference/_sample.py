@@ -10,9 +10,9 @@ import jax
 import numpy as np
 from jaxtyping import ArrayLike
 
-from fishweb._errors import ComputationError, InputError, check_count, check_number, unknown_name
-from fishweb._progress import Advance, progress_bar
-from fishweb._runtime import core_count
+from fishweb._core.errors import ComputationError, InputError, check_count, check_number, unknown_name
+from fishweb._core.progress import Advance, progress_bar
+from fishweb._core.runtime import core_count
 from fishweb.inference._groups import Groups, Labels, as_groups
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fishweb._errors import unknown_name
+from fishweb._core.errors import unknown_name
 from fishweb.inference._arviz import diagnose
 from fishweb.inference._groups import DRAW_DIMS
 

@@ -1,11 +1,11 @@
 """Users' tables in, result files out. This package is internal.
 
-Users call `fishweb.read_table`. Doors call `read_roles`, whose docstring shows how.
+Users call `fishweb.read_table`. Analyses call `read_roles`, whose docstring shows how.
 """
 
 from typing import TYPE_CHECKING
 
-from fishweb._lazy import lazy_exports
+from fishweb._core.lazy import lazy_exports
 from fishweb.io._source import TableFile, TableSource
 
 if TYPE_CHECKING:
@@ -15,4 +15,4 @@ if TYPE_CHECKING:
 __all__ = ["Table", "TableFile", "TableSource", "read_roles", "read_table"]
 
 # pandas loads on first use, so that checking a path stays instant.
-__getattr__ = lazy_exports(__name__, {"Table": "_table", "read_roles": "_read", "read_table": "_read"})[0]
+__getattr__ = lazy_exports(__name__, {"_table": ["Table"], "_read": ["read_roles", "read_table"]})[0]

@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from fishweb._errors import InputError
-from fishweb._text import some
+from fishweb._core.errors import InputError
+from fishweb._core.text import some
 from fishweb.io._cells import (
     MISSING,
     MOST_CELLS,

@@ -7,8 +7,8 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from fishweb._errors import InputError
-from fishweb._text import some
+from fishweb._core.errors import InputError
+from fishweb._core.text import some
 from fishweb.io._source import TableFile
 
 MOST_BYTES = 200_000_000

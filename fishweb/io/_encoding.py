@@ -4,7 +4,7 @@ import codecs
 import itertools
 import re
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 from fishweb.io._source import TableFile
 
 _MARKS = {

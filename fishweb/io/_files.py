@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from fishweb._errors import ComputationError, InputError
+from fishweb._core.errors import ComputationError, InputError
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 RESULT_SUFFIXES = (".csv", ".json", ".nc", ".html", *FIGURE_SUFFIXES)

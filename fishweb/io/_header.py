@@ -5,7 +5,7 @@ import itertools
 import re
 from collections.abc import Collection
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 from fishweb.io._cells import (
     MISSING,
     Cells,

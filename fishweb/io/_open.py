@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import InputError
-from fishweb._text import some
+from fishweb._core.errors import InputError
+from fishweb._core.text import some
 from fishweb.io._body import add_column, fill_columns
 from fishweb.io._cells import MOST_BYTES, Cells, fold, label, shown, trim
 from fishweb.io._encoding import decode

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import InputError, unknown_name
+from fishweb._core.errors import InputError, unknown_name
 from fishweb.io._cells import Cells, Column, fold, label, rows_named, shown
 from fishweb.io._numbers import NumberReader, is_number, is_numeric
 from fishweb.io._open import open_cells

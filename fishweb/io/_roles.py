@@ -3,8 +3,8 @@
 import dataclasses
 from collections.abc import Mapping
 
-from fishweb._errors import InputError, unknown_name
-from fishweb._text import some
+from fishweb._core.errors import InputError, unknown_name
+from fishweb._core.text import some
 from fishweb.io._cells import Cells, Column, fold, fold_punctuation, label, shown
 from fishweb.io._layout import spread_out, stacked
 from fishweb.io._numbers import calendar_year, is_numeric

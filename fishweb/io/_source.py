@@ -5,7 +5,7 @@ import os
 import re
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
-from fishweb._errors import InputError, check_choice, check_count
+from fishweb._core.errors import InputError, check_choice, check_count
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from fishweb import __version__
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 
 FORMAT_VERSION = 1
 _NETCDF_NAME = re.compile(r"\w([^/\x00-\x1f\x7f]{0,60}[^/\x00-\x20\x7f])?")

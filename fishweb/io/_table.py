@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 from fishweb.io._cells import Cells, Column
 
 

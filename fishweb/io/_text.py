@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 from fishweb.io._cells import MOST_CELLS, MOST_COLUMNS, Row, fold_punctuation, too_many_cells, trim
 from fishweb.io._numbers import is_number
 from fishweb.io._rows import is_value

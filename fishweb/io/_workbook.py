@@ -9,7 +9,7 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 from fishweb.io._cells import MOST_CELLS, MOST_UNPACKED_BYTES, Row, too_many_cells, trim
 from fishweb.io._source import TableFile
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 from fishweb.io._files import read_bytes
 
 __all__ = ["CONTENTS", "LowestoftFile", "file_kind", "read_file", "read_index"]

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import InputError, unknown_name
-from fishweb._text import some
+from fishweb._core.errors import InputError, unknown_name
+from fishweb._core.text import some
 from fishweb.io._body import fill_columns
 from fishweb.io._cells import MOST_BYTES, Cells, fold, fold_punctuation, shown
 from fishweb.io._encoding import decode

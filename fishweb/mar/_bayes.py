@@ -11,7 +11,7 @@ import xarray as xr
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array
 
-from fishweb._errors import ComputationError, InputError
+from fishweb._core.errors import ComputationError, InputError
 from fishweb.inference import Prior, PriorLike, as_prior, observe_terms, sample, sampling_fault
 from fishweb.mar._design import Design, Estimate, Parameters, matching
 from fishweb.mar._likelihood import first_guess

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fishweb._errors import InputError, check_number, unknown_name
+from fishweb._core.errors import InputError, check_number, unknown_name
 from fishweb.mar._series import Series
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import ComputationError, InputError, check_float64
+from fishweb._core.errors import ComputationError, InputError, check_float64
 from fishweb.inference import PriorLike, as_prior, sampling_warnings
 from fishweb.io import Table, TableSource
 from fishweb.mar import _bayes, _least_squares, _likelihood, _search, _tables

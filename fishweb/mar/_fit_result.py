@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fishweb._core.text import text_table
 from fishweb._result import Result
-from fishweb._text import text_table
 from fishweb.inference import PosteriorMixin
 from fishweb.mar._model import Model
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 
 _EXACT = 1e-13  # A variance this far below its value before the year's observations is rounding error.
 

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from fishweb._errors import ComputationError
+from fishweb._core.errors import ComputationError
 from fishweb.mar._design import Design, Estimate, Parameters
 from fishweb.mar._regression import Moments, regress
 

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from fishweb._errors import ComputationError
-from fishweb._progress import progress_bar
-from fishweb._runtime import core_count
+from fishweb._core.errors import ComputationError
+from fishweb._core.progress import progress_bar
+from fishweb._core.runtime import core_count
 from fishweb.inference import Minimum, covariance_from_hessian, minimise
 from fishweb.mar._design import Design, Estimate, Parameters, covariance_basis
 from fishweb.mar._state_space import Observed, filter_and_smooth, observed, usual_start, yearly_terms

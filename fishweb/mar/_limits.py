@@ -9,8 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fishweb._errors import InputError, check_choice, check_count, check_float64, check_number, unknown_name
-from fishweb._progress import progress_bar
+from fishweb._core.errors import (
+    InputError,
+    check_choice,
+    check_count,
+    check_float64,
+    check_number,
+    unknown_name,
+)
+from fishweb._core.progress import progress_bar
 from fishweb.mar._fit_result import Fit
 from fishweb.mar._limits_result import STATES, Limits
 from fishweb.mar._objectives import OBJECTIVES, Objective, build_objective

@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 from fishweb.mar._normal import normal_cdf
 
 _DOUBLINGS = 40  # Sums 2**40 terms of the series for the stationary covariance.

@@ -8,7 +8,7 @@ import numpy as np
 from jax.scipy.special import erfc, ndtri
 from jaxtyping import Array, ArrayLike, Float
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 
 MOST_DIMENSIONS = 12
 _MOST_BY_QUADRATURE = 5

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fishweb._errors import InputError, check_number, unknown_name
+from fishweb._core.errors import InputError, check_number, unknown_name
 from fishweb.mar._normal import MOST_DIMENSIONS
 from fishweb.mar._risk import NormalRisk, TotalRisk
 from fishweb.mar._system import System

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from fishweb._errors import InputError, check_choice, check_count
+from fishweb._core.errors import InputError, check_choice, check_count
 from fishweb.inference import check_sampling
 from fishweb.mar._series import MOST_COVARIATES, MOST_YEARS
 

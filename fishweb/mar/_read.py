@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import InputError, unknown_name
+from fishweb._core.errors import InputError, unknown_name
 from fishweb.io import Table, TableSource, read_roles
 from fishweb.mar._series import MOST_SERIES, MOST_YEARS, Columns
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import ComputationError, InputError
-from fishweb._progress import progress_bar
+from fishweb._core.errors import ComputationError, InputError
+from fishweb._core.progress import progress_bar
 from fishweb.mar import _least_squares, _likelihood
 from fishweb.mar._design import Design
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import InputError, check_number, unknown_name
+from fishweb._core.errors import InputError, check_number, unknown_name
 
 MOST_SERIES = 20
 MOST_COVARIATES = 20

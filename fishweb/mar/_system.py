@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fishweb._errors import InputError, unknown_name
+from fishweb._core.errors import InputError, unknown_name
 from fishweb._result import load
 from fishweb.io._files import read_bytes
 from fishweb.mar._fit_result import Fit, model_parts

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from fishweb._errors import InputError, unknown_name
+from fishweb._core.errors import InputError, unknown_name
 from fishweb.decline import DeclineAnalysis
 from fishweb.report._style import BLUE, GREY, ORANGE, SEQUENTIAL, SKY, VERMILION, panels
 

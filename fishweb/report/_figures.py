@@ -12,7 +12,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from fishweb._errors import unknown_name
+from fishweb._core.errors import unknown_name
 from fishweb._result import Result
 from fishweb.report._style import STYLE, label_log_axes_plainly
 

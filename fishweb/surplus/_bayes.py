@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike
 
-from fishweb._errors import check_choice
+from fishweb._core.errors import check_choice
 from fishweb.inference import Prior, PriorLike, as_priors, observe, sample
 from fishweb.surplus._estimate import covariate_moments, estimate_base
 from fishweb.surplus._likelihood import expected_production

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import InputError, check_choice, check_float64
-from fishweb._progress import progress_bar
-from fishweb._text import counted, some
+from fishweb._core.errors import InputError, check_choice, check_float64
+from fishweb._core.progress import progress_bar
+from fishweb._core.text import counted, some
 from fishweb.inference import (
     UNUSABLE_R_HAT,
     Z95,

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fishweb._core.text import amount, counted, some, text_table
 from fishweb._result import Result
-from fishweb._text import amount, counted, some, text_table
 from fishweb.inference import PosteriorMixin
 
 _number = partial(amount, digits=3)

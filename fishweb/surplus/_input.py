@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fishweb._errors import InputError, check_number
+from fishweb._core.errors import InputError, check_number
 from fishweb.io import TableSource, read_roles
 from fishweb.surplus._stocks import Stocks, as_stocks
 

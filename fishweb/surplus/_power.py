@@ -9,11 +9,11 @@ import jax
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import InputError, check_count, check_float64
-from fishweb._progress import Advance, progress_bar
+from fishweb._core.errors import InputError, check_count, check_float64
+from fishweb._core.progress import Advance, progress_bar
+from fishweb._core.runtime import core_count
+from fishweb._core.text import counted, some
 from fishweb._result import Result
-from fishweb._runtime import core_count
-from fishweb._text import counted, some
 from fishweb.inference import Z95
 from fishweb.io import TableSource
 from fishweb.surplus._estimate import degeneracies, estimate_base, estimate_fixed, take

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import InputError, check_choice
-from fishweb._text import counted, some
+from fishweb._core.errors import InputError, check_choice
+from fishweb._core.text import counted, some
 from fishweb.surplus._likelihood import Series
 
 FEWEST_YEARS = 6

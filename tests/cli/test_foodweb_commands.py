@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fishweb as fw
-from fishweb.cli._common import parse_values
+from fishweb._options.parsing import parse_values
 
 LAKE = ("--model", fw.datasets.path("lake"))
 

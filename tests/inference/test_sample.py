@@ -104,7 +104,7 @@ def test_failed_start_names_the_year(groups):
 
 
 def test_progress_counts_every_step(groups, monkeypatch, capsys):
-    monkeypatch.setattr("fishweb._progress._SECONDS_BETWEEN_LINES", 0)
+    monkeypatch.setattr("fishweb._core.progress._SECONDS_BETWEEN_LINES", 0)
     sample_conjugate(draws=20)
     assert capsys.readouterr().err.endswith("Sampling: 100%\n")
 

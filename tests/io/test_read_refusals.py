@@ -11,8 +11,8 @@ import pytest
 import typer
 
 import fishweb as fw
-from fishweb.cli._common import Outputs
-from fishweb.cli._tables import Columns, TableFile, reads_tables
+from fishweb._options.outputs import Outputs
+from fishweb._options.tables import Columns, TableFile, reads_tables
 from fishweb.io import _cells, read_roles
 
 ROLES = {"year": "year", "catch": "non-negative"}

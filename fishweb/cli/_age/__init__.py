@@ -1,7 +1,7 @@
 """`fishweb age`."""
 
+from fishweb._options.groups import group
 from fishweb.cli._age import _catches, _futures
-from fishweb.cli._common import group
 
 app = group(
     """Age-structured stocks: catch curves, reconstruction, projections and reference points.

@@ -5,10 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
+from fishweb._options.outputs import Outputs, finish
+from fishweb._options.parsing import parse_assignments
+from fishweb._options.tables import Columns, TableFile, reads_tables
 from fishweb.cli._age._options import BiologyFile, PlusGroup, parse_ages, parse_biology
-from fishweb.cli._common import Outputs, finish, parse_assignments
-from fishweb.cli._tables import Columns, TableFile, reads_tables
 
 CatchFile = Annotated[
     TableFile,

@@ -5,10 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
+from fishweb._options.outputs import Outputs, finish
+from fishweb._options.parsing import parse_number, parse_values
+from fishweb._options.sampling import Seed
+from fishweb._options.tables import Columns, TableFile, reads_tables
 from fishweb.cli._age._options import BiologyFile, PlusGroup, parse_ages, parse_biology
-from fishweb.cli._common import Outputs, Seed, finish, parse_number, parse_values
-from fishweb.cli._tables import Columns, TableFile, reads_tables
 
 ScenarioFile = Annotated[Path, typer.Argument(metavar="FILE", help="A scenario file (TOML).")]
 OneScenario = Annotated[

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from fishweb._errors import InputError
-from fishweb.cli._common import parse_assignments
-from fishweb.cli._tables import TableFile
+from fishweb._core.errors import InputError
+from fishweb._options.parsing import parse_assignments
+from fishweb._options.tables import TableFile
 
 BiologyFile = Annotated[
     TableFile | None,

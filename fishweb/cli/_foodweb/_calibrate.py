@@ -6,11 +6,12 @@ from typing import Annotated
 
 import typer
 
-from fishweb._errors import InputError
-from fishweb.cli._common import Outputs, Seed, finish, outputs_or, parse_range
+from fishweb._core.errors import InputError
+from fishweb._options.outputs import Outputs, finish, outputs_or
+from fishweb._options.parsing import parse_range
+from fishweb._options.sampling import Bayes, Chains, Draws, Priors, Seed, Warmup, parse_priors
+from fishweb._options.tables import Columns, TableFile, reads_tables
 from fishweb.cli._foodweb._options import Changes, Engine, Ignore, MaxSteps, Model, Tolerance, given, load_web
-from fishweb.cli._sampling import Bayes, Chains, Draws, Priors, Warmup, parse_priors
-from fishweb.cli._tables import Columns, TableFile, reads_tables
 
 
 def parse_free(texts: Sequence[str] | None) -> dict[str, tuple[float, float] | None]:

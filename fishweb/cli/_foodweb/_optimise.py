@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from fishweb._errors import InputError
-from fishweb.cli._common import Outputs, finish, outputs_or, parse_assignments, parse_number
+from fishweb._core.errors import InputError
+from fishweb._options.outputs import Outputs, finish, outputs_or
+from fishweb._options.parsing import parse_assignments, parse_number
 from fishweb.cli._foodweb._calibrate import parse_free
 from fishweb.cli._foodweb._options import Changes, Engine, MaxSteps, Model, Tolerance, given, load_web
 

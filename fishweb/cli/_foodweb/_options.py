@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fishweb.cli._common import parse_assignments, parse_number, parse_values
+from fishweb._options.parsing import parse_assignments, parse_number, parse_values
 
 if TYPE_CHECKING:
     from fishweb.foodweb import FoodWeb

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from fishweb.cli._common import Outputs, Seed, finish, outputs_or
+from fishweb._options.outputs import Outputs, finish, outputs_or
+from fishweb._options.sampling import Seed
 from fishweb.cli._foodweb._options import (
     Changes,
     CheckpointFolder,

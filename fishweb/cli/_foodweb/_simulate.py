@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from fishweb.cli._common import Outputs, finish, outputs_or
+from fishweb._options.outputs import Outputs, finish, outputs_or
+from fishweb._options.tables import Columns, TableFile, reads_tables
 from fishweb.cli._foodweb._options import Changes, Engine, Ignore, MaxSteps, Model, Tolerance, given, load_web
-from fishweb.cli._tables import Columns, TableFile, reads_tables
 
 
 @reads_tables("schedule")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from fishweb.cli._common import Outputs, finish, outputs_or
+from fishweb._options.outputs import Outputs, finish, outputs_or
 from fishweb.cli._foodweb._options import (
     Changes,
     CheckpointFolder,

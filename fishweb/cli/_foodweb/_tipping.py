@@ -4,8 +4,9 @@ from typing import Annotated
 
 import typer
 
-from fishweb._errors import InputError
-from fishweb.cli._common import Outputs, finish, outputs_or, parse_assignments, parse_range, parse_values
+from fishweb._core.errors import InputError
+from fishweb._options.outputs import Outputs, finish, outputs_or
+from fishweb._options.parsing import parse_assignments, parse_range, parse_values
 from fishweb.cli._foodweb._options import Changes, Engine, Model, given, load_web
 
 _SLICES = 13

@@ -1,6 +1,6 @@
 """`fishweb mar`."""
 
-from fishweb.cli._common import group
+from fishweb._options.groups import group
 from fishweb.cli._mar import _fit, _limits
 
 app = group(

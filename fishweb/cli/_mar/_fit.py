@@ -4,11 +4,12 @@ from typing import Annotated, Any
 
 import typer
 
-from fishweb._errors import InputError
-from fishweb.cli._common import Outputs, Seed, finish, parse_assignments, parse_number, parse_range
+from fishweb._core.errors import InputError
+from fishweb._options.outputs import Outputs, finish
+from fishweb._options.parsing import parse_assignments, parse_number, parse_range
+from fishweb._options.sampling import Bayes, Chains, Draws, Priors, Seed, Warmup, parse_priors
+from fishweb._options.tables import Columns, TableFile, reads_tables
 from fishweb.cli._mar._options import Hold, parse_members, parse_names, parse_numbers, repeatable
-from fishweb.cli._sampling import Bayes, Chains, Draws, Priors, Warmup, parse_priors
-from fishweb.cli._tables import Columns, TableFile, reads_tables
 
 Many = list[str] | None
 

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from fishweb.cli._common import Outputs, finish, parse_number
+from fishweb._options.outputs import Outputs, finish
+from fishweb._options.parsing import parse_number
 from fishweb.cli._mar._options import Hold, parse_members, parse_names, parse_numbers, repeatable
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fishweb.cli._common import parse_assignments, parse_number
+from fishweb._options.parsing import parse_assignments, parse_number
 
 
 def repeatable(flag: str, metavar: str, help_text: str) -> Any:

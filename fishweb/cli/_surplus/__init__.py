@@ -1,4 +1,4 @@
-from fishweb.cli._common import group
+from fishweb._options.groups import group
 from fishweb.cli._surplus import _assess, _fit
 
 app = group(

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fishweb._errors import InputError
-from fishweb.cli._common import Outputs, Seed, finish, parse_values
-from fishweb.cli._sampling import Chains, Draws, Priors, Warmup, parse_priors
-from fishweb.cli._tables import Columns, TableFile, reads_tables
+from fishweb._core.errors import InputError
+from fishweb._options.outputs import Outputs, finish
+from fishweb._options.parsing import parse_values
+from fishweb._options.sampling import Chains, Draws, Priors, Seed, Warmup, parse_priors
+from fishweb._options.tables import Columns, TableFile, reads_tables
 
 if TYPE_CHECKING:
     from fishweb.surplus._assess import Assessment

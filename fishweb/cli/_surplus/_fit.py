@@ -4,9 +4,10 @@ from typing import Annotated, Any
 
 import typer
 
-from fishweb.cli._common import Outputs, Seed, finish, parse_values
-from fishweb.cli._sampling import Bayes, Chains, Draws, Priors, Warmup, parse_priors
-from fishweb.cli._tables import Columns, TableFile, reads_tables
+from fishweb._options.outputs import Outputs, finish
+from fishweb._options.parsing import parse_values
+from fishweb._options.sampling import Bayes, Chains, Draws, Priors, Seed, Warmup, parse_priors
+from fishweb._options.tables import Columns, TableFile, reads_tables
 
 Stocks = Annotated[
     TableFile,

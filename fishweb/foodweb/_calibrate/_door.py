@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishweb import inference
-from fishweb._errors import check_count
+from fishweb._core.errors import check_count
 from fishweb.foodweb._calibrate import _bayes, _warnings
 from fishweb.foodweb._calibrate._problem import Problem, checked_problem
 from fishweb.foodweb._calibrate._result import Calibration

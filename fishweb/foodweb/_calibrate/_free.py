@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array
 from scipy import special
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 from fishweb.foodweb._models.interface import Model
 from fishweb.foodweb._models.web import FoodWeb, check_path, checked_span, plain_values
 from fishweb.inference import Prior, as_prior, as_priors

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fishweb._errors import InputError, check_float64, unknown_name
+from fishweb._core.errors import InputError, check_float64, unknown_name
 from fishweb.foodweb._calibrate._free import Free, checked_free
 from fishweb.foodweb._models.web import FoodWeb, check_web
 from fishweb.foodweb._solvers.tangent_run import TangentRun

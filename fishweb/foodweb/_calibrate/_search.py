@@ -7,9 +7,9 @@ import jax
 import numpy as np
 import optax
 
-from fishweb._errors import ComputationError, FishwebError, InputError
-from fishweb._progress import progress_bar
-from fishweb._threads import parallel_map
+from fishweb._core.errors import ComputationError, FishwebError, InputError
+from fishweb._core.progress import progress_bar
+from fishweb._core.threads import parallel_map
 from fishweb.foodweb._calibrate._problem import Point, Problem
 from fishweb.foodweb._solvers import status as _status
 

@@ -10,7 +10,7 @@ import pydantic
 import tomli_w
 
 from fishweb import datasets
-from fishweb._errors import InputError, unknown_name
+from fishweb._core.errors import InputError, unknown_name
 from fishweb.foodweb._models.stages import (
     RESOURCE_KEYS,
     SPECIES_KEYS,

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import ComputationError, InputError, check_count, check_float64
-from fishweb._progress import progress_bar
-from fishweb._threads import parallel_map
+from fishweb._core.errors import ComputationError, InputError, check_count, check_float64
+from fishweb._core.progress import progress_bar
+from fishweb._core.threads import parallel_map
 from fishweb.foodweb._calibrate._free import spans
 from fishweb.foodweb._models.file import to_toml
 from fishweb.foodweb._models.interface import Model

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fishweb._errors import InputError, check_number
+from fishweb._core.errors import InputError, check_number
 from fishweb.foodweb._models.interface import Model
 from fishweb.foodweb._models.web import check_output_name
 

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from fishweb._errors import InputError, check_count
+from fishweb._core.errors import InputError, check_count
 from fishweb.foodweb._calibrate import Calibration
 from fishweb.foodweb._models.file import to_toml
 from fishweb.foodweb._models.web import FoodWeb, plain_values

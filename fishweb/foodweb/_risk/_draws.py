@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 from fishweb._result import load
 from fishweb.foodweb._calibrate import Calibration
 from fishweb.foodweb._calibrate._free import Bounds

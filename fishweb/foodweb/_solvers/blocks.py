@@ -14,9 +14,9 @@ from typing import Any, Protocol
 import jax
 import numpy as np
 
-from fishweb._progress import progress_bar
-from fishweb._runtime import core_count
-from fishweb._threads import as_finished
+from fishweb._core.progress import progress_bar
+from fishweb._core.runtime import core_count
+from fishweb._core.threads import as_finished
 from fishweb.foodweb._models.web import FoodWeb, plain_values
 from fishweb.foodweb._solvers import cluster, engine
 from fishweb.foodweb._solvers.batch import Batch

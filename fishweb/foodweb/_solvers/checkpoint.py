@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 from fishweb.io._files import check_output, read_bytes, replacing
 
 FORMAT = 1

@@ -6,7 +6,7 @@ from types import ModuleType
 from typing import Any
 
 import fishweb
-from fishweb._errors import ComputationError, InputError
+from fishweb._core.errors import ComputationError, InputError
 
 
 def _distributed() -> ModuleType:

@@ -14,9 +14,9 @@ from jax import lax
 from jaxtyping import Array
 
 from fishweb import _lanes
-from fishweb._errors import check_choice
-from fishweb._progress import clock
-from fishweb._threads import check_stop, interruptibly, parallel_map, spare_cores
+from fishweb._core.errors import check_choice
+from fishweb._core.progress import clock
+from fishweb._core.threads import check_stop, interruptibly, parallel_map, spare_cores
 from fishweb.foodweb._solvers.steps import Year
 
 ENGINES = ("auto", "lanes", "vmap")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 from fishweb.foodweb._models.interface import Model
 from fishweb.foodweb._models.web import FoodWeb, checked_values
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fishweb._errors import check_count, check_number
+from fishweb._core.errors import check_count, check_number
 
 OK, TOO_STIFF, OVERFLOW, INVALID, UNDECIDED, UNDERFLOW = range(6)
 NAMES = ("ok", "too_stiff", "overflow", "invalid", "undecided", "underflow")

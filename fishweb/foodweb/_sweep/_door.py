@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fishweb._errors import InputError, check_choice, check_count
+from fishweb._core.errors import InputError, check_choice, check_count
 from fishweb.foodweb._long_run import LONGEST_RUN, LongRun, regime_names
 from fishweb.foodweb._models.file import to_toml
 from fishweb.foodweb._models.interface import Model

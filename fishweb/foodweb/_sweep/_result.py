@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
+from fishweb._core.text import counted
 from fishweb._result import Result
-from fishweb._text import counted
 from fishweb.foodweb._models.file import from_toml
 from fishweb.foodweb._models.web import FoodWeb, collapsed_below
 from fishweb.foodweb._presented import Presented

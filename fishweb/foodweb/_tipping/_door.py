@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fishweb._errors import InputError
-from fishweb._progress import progress_bar
+from fishweb._core.errors import InputError
+from fishweb._core.progress import progress_bar
 from fishweb.foodweb._models.file import to_toml
 from fishweb.foodweb._models.interface import Model
 from fishweb.foodweb._models.web import FoodWeb, check_web, checked_span, checked_values

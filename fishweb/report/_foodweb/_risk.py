@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from fishweb._errors import InputError, unknown_name
+from fishweb._core.errors import InputError, unknown_name
 from fishweb.foodweb import Risk
 from fishweb.report._foodweb._labels import label
 from fishweb.report._style import BLUE, GREY, VERMILION, panels

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from fishweb._errors import InputError, unknown_name
+from fishweb._core.errors import InputError, unknown_name
 from fishweb.foodweb._sweep import SweepResult
 from fishweb.report import _style
 from fishweb.report._foodweb._fates import COLLAPSED, UNKNOWN, mark_curve, mark_map, mesh

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from fishweb._errors import unknown_name
+from fishweb._core.errors import unknown_name
 from fishweb.foodweb._tipping._result import TippingPoints, name_of
 from fishweb.report._foodweb._labels import label
 from fishweb.report._style import BLUE, GREEN, GREY, ORANGE, SKY, VERMILION, panels

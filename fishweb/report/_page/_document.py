@@ -9,7 +9,7 @@ from pathlib import Path
 import matplotlib
 
 from fishweb import __version__
-from fishweb._errors import FishwebError
+from fishweb._core.errors import FishwebError
 from fishweb._result import Result
 from fishweb.report._figures import draw, figure_names
 from fishweb.report._page import _markup

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from fishweb._errors import InputError, unknown_name
+from fishweb._core.errors import InputError, unknown_name
 from fishweb.report._style import BLUE, DIVERGING, GREEN, GREY, VERMILION, panels
 from fishweb.surplus._fit_result import ProductionFit, covariate_step
 

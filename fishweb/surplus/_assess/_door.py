@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import InputError, check_choice, check_count, check_float64, check_number
+from fishweb._core.errors import InputError, check_choice, check_count, check_float64, check_number
 from fishweb.inference import PriorLike, check_sampling, residual_checks
 from fishweb.io import TableSource
 from fishweb.surplus._assess._fit import Fit

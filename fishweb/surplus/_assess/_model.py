@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 from fishweb.inference import PriorLike, as_prior, observe
 from fishweb.surplus._assess._dynamics import next_depletion
 from fishweb.surplus._assess._states import Evidence, log_depletions

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, ArrayLike
 
-from fishweb._progress import progress_bar
+from fishweb._core.progress import progress_bar
 from fishweb.inference import DRAW_DIMS, minimise
 from fishweb.surplus._assess._dynamics import highest_r, run
 from fishweb.surplus._assess._fit import Fit

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fishweb._errors import InputError
+from fishweb._core.errors import InputError
 from fishweb.inference import Prior, PriorLike, as_prior, as_priors
 from fishweb.surplus._assess._model import is_variance, prior_name
 from fishweb.surplus._assess._stock import Stock

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fishweb._errors import InputError, check_count, check_number
+from fishweb._core.errors import InputError, check_count, check_number
 from fishweb.surplus._assess._dynamics import run
 from fishweb.surplus._production import b_msy, f_msy
 

@@ -8,8 +8,8 @@ from typing import ClassVar
 import pandas as pd
 import xarray as xr
 
+from fishweb._core.text import text_table
 from fishweb._result import Result
-from fishweb._text import text_table
 from fishweb.inference import PosteriorMixin
 from fishweb.surplus._assess._projection import COLLAPSE, check_options, default_catches, projection_table
 from fishweb.surplus._input import NAMED_SHAPES

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fishweb._errors import FishwebError
-from fishweb._progress import progress_bar
+from fishweb._core.errors import FishwebError
+from fishweb._core.progress import progress_bar
 from fishweb.surplus._assess._fit import Fit
 from fishweb.surplus._assess._quantities import central, fitted_indices, yearly
 from fishweb.surplus._assess._stock import FEWEST_YEARS, Stock

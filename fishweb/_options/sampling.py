@@ -1,14 +1,17 @@
-"""Options that the Bayesian commands share. Each command sets its own defaults:
+"""The seed, and the options of sampling. Each command sets its own defaults:
 
 bayes: Bayes = False, chains: Chains = 4, draws: Draws = 1000, warmup: Warmup = 1000, prior: Priors = None
 """
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fishweb.cli._common import parse_assignments
+from fishweb._options.parsing import parse_assignments
+
+if TYPE_CHECKING:
+    pass
 
 Bayes = Annotated[bool, typer.Option("--bayes", help="Sample the posterior with NUTS.")]
 Chains = Annotated[int, typer.Option("--chains", metavar="N", help="Chains to run, side by side.")]
@@ -29,3 +32,6 @@ Priors = Annotated[
 def parse_priors(texts: Sequence[str] | None) -> dict[str, str]:
     """Repeated `--prior` options as the `priors=` of a door, which reads and checks each one."""
     return parse_assignments("--prior", texts, form="'NAME=lognormal(0.3, 0.5)'")
+
+
+Seed = Annotated[int, typer.Option(metavar="N", min=0, max=2**32 - 1, help="Seed for everything random.")]

@@ -1,4 +1,4 @@
-from fishweb._text import some, text_table
+from fishweb._core.text import some, text_table
 
 
 def test_words_stand_left_and_numbers_right():

@@ -22,8 +22,8 @@ from typing import Annotated, Any, TypeVar, get_args
 
 import typer
 
-from fishweb._errors import InputError
-from fishweb.cli._common import parse_assignments
+from fishweb._core.errors import InputError
+from fishweb._options.parsing import parse_assignments
 from fishweb.io import TableFile
 
 __all__ = ["Columns", "TableFile", "reads_tables"]

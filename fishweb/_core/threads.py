@@ -8,7 +8,7 @@ from contextlib import closing
 from contextvars import ContextVar
 from typing import TypeVar
 
-from fishweb._runtime import core_count
+from fishweb._core.runtime import core_count
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")

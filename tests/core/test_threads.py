@@ -4,7 +4,7 @@ from concurrent.futures import CancelledError
 
 import pytest
 
-from fishweb._threads import as_finished, check_stop, interruptibly, parallel_map, spare_cores
+from fishweb._core.threads import as_finished, check_stop, interruptibly, parallel_map, spare_cores
 
 
 def test_results_keep_their_order_and_threads_do_not_multiply():

@@ -1,7 +1,7 @@
 import io
 import time
 
-from fishweb import _progress
+from fishweb._core import progress
 
 
 class Terminal(io.StringIO):
@@ -10,9 +10,9 @@ class Terminal(io.StringIO):
 
 
 def test_a_log_gets_lines_and_a_quiet_job_none(capsys, monkeypatch):
-    monkeypatch.setattr(_progress, "_SECONDS_BETWEEN_LINES", 0)
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0)
     for show in (True, False):
-        with _progress.progress_bar("Work", 4, show=show) as advance:
+        with progress.progress_bar("Work", 4, show=show) as advance:
             advance(1)
             advance(3)
     assert capsys.readouterr() == ("", "Work: 25%\nWork: 100%\n")
@@ -21,12 +21,12 @@ def test_a_log_gets_lines_and_a_quiet_job_none(capsys, monkeypatch):
 def test_the_clock_ticks_on_a_terminal_and_gives_way_to_other_output(monkeypatch):
     screen = Terminal()
     monkeypatch.setattr("sys.stderr", screen)
-    monkeypatch.setattr(_progress, "_SECONDS_BETWEEN_TICKS", 0.001)
-    with _progress.clock.running():
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_TICKS", 0.001)
+    with progress.clock.running():
         deadline = time.monotonic() + 60
         while not screen.getvalue() and time.monotonic() < deadline:
             time.sleep(0.001)
-        with _progress.clock.hidden():
+        with progress.clock.hidden():
             cleared = screen.getvalue()
             time.sleep(0.02)
             assert screen.getvalue() == cleared
@@ -35,7 +35,7 @@ def test_the_clock_ticks_on_a_terminal_and_gives_way_to_other_output(monkeypatch
 
 
 def test_the_clock_stays_out_of_logs(capsys, monkeypatch):
-    monkeypatch.setattr(_progress, "_SECONDS_BETWEEN_TICKS", 0.001)
-    with _progress.clock.running():
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_TICKS", 0.001)
+    with progress.clock.running():
         time.sleep(0.02)
     assert capsys.readouterr() == ("", "")

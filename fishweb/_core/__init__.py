@@ -1,0 +1,1 @@
+"""What every part shares: errors, text, progress, JAX's settings, threads and lazy exports."""

@@ -1,0 +1,13 @@
+"""A family of commands."""
+
+from typing import TYPE_CHECKING
+
+import typer
+
+if TYPE_CHECKING:
+    pass
+
+
+def group(help_text: str) -> typer.Typer:
+    """A family of commands such as `fishweb age`."""
+    return typer.Typer(help=help_text, no_args_is_help=True, rich_markup_mode=None)
