@@ -1,17 +1,19 @@
 """What every analysis returns: an immutable record that prints, plots, saves and reopens."""
 
 import dataclasses
-import importlib
+import importlib.util
 import os
+import pkgutil
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from types import ModuleType
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import pandas as pd
 import xarray as xr
 
-from fishweb._core.errors import InputError
+from fishweb._core.errors import InputError, unknown_name
 from fishweb.io._files import check_output, replacing
 from fishweb.io._json import write_json
 from fishweb.io._store import read_netcdf, write_netcdf
@@ -20,8 +22,26 @@ from fishweb.io._write import write_csv
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PACKAGES = ("foodweb", "surplus", "mar", "age", "decline")
-_CLASSES: dict[str, type["Result"]] = {}
+_METHODS = ("foodweb", "surplus", "mar", "age", "decline")
+_SUBCLASSES: dict[str, type["Result"]] = {}  # So that a user's own kind of result reopens too.
+Drawings = dict[str, Callable[..., "Figure"]]
+
+
+class Kind(NamedTuple):
+    """A row of a method's `_kinds.KINDS`. Each entry is a `module:name` in it, loaded when needed."""
+
+    result: str
+    figures: str  # Gives a result's `Drawings`, the main figure first.
+    explorer: str | None = None  # Gives the markup and scripts of an interactive section of its report.
+
+
+def _registered(kind: str, entry: str) -> Any:
+    method = kind.partition(".")[0]
+    if method in _METHODS and not importlib.util.find_spec(f"fishweb.{method}._kinds"):
+        return getattr(importlib.import_module(f"fishweb.report._{method}"), entry, None)
+    kinds = importlib.import_module(f"fishweb.{method}._kinds").KINDS if method in _METHODS else {}
+    name = getattr(kinds.get(kind), entry, None)
+    return name and pkgutil.resolve_name(f"fishweb.{method}.{name}")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -41,7 +61,7 @@ class Result(ABC):
 
     def __init_subclass__(cls) -> None:
         if "kind" in cls.__dict__:
-            _CLASSES[cls.kind] = cls
+            _SUBCLASSES[cls.kind] = cls
 
     @property
     @abstractmethod
@@ -67,11 +87,16 @@ class Result(ABC):
 
     def figures(self) -> tuple[str, ...]:
         """The names that `plot` accepts, the main figure first."""
-        return _report().figure_names(self)
+        return tuple(self._drawings())
 
     def plot(self, figure: str | None = None, **options: Any) -> "Figure":
         """Draw the main figure, or the one named, and return it as a Matplotlib figure."""
-        return _report().draw(self, figure, **options)
+        from fishweb._plot.style import drawn
+
+        drawings = self._drawings()
+        if figure is not None and figure not in drawings:
+            raise unknown_name("figure", figure, drawings)
+        return drawn(partial(drawings[figure or next(iter(drawings))], self, **options))
 
     def save(self, path: str | os.PathLike[str], *, command: str | None = None) -> None:
         """Write a file chosen by its suffix, replacing any earlier one atomically.
@@ -89,9 +114,31 @@ class Result(ABC):
             elif suffix == ".json":
                 write_json(self.kind, self._described(), draft)
             elif suffix == ".html":
-                draft.write_text(_report().page(self, command=command), encoding="utf-8", errors="replace")
+                draft.write_text(self._page(command), encoding="utf-8", errors="replace")
             else:
-                _report().write_figure(self.plot(), draft)
+                from fishweb._plot.style import write_figure
+
+                write_figure(self.plot(), draft)
+
+    def _drawings(self) -> Drawings:
+        return _registered(self.kind, "figures")(self)
+
+    def _page(self, command: str | None = None) -> str:
+        from fishweb._plot.page import Report, page
+
+        explorer = _registered(self.kind, "explorer")
+        report = Report(
+            title=self.title,
+            summary=self.summary(),
+            failed=self.failed,
+            warnings=self.warnings,
+            figures={name: partial(self.plot, name) for name in self.figures()},
+            tables=self.tables(),
+            settings=self.settings,
+            command=command,
+            explorer=explorer(self) if explorer else ("", []),
+        )
+        return page(report)
 
     def _parts(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -105,19 +152,16 @@ class Result(ABC):
         return {"summary": self.summary(), **({} if gridded else {"table": self.table}), **parts}
 
     def _as_returned(self) -> Any:
-        """The object that the door hands to users, which `load` must give back."""
+        """The object that the analysis hands to users, which `load` must give back."""
         return self
 
     def __repr__(self) -> str:
         return "\n".join([self.summary(), *(f"Warning: {warning}" for warning in self.warnings)])
 
     def _repr_html_(self) -> str:
-        return _report().fragment(self)
+        from fishweb._plot.notebook import fragment
 
-
-def _report() -> ModuleType:
-    # Reports sit above results in the import order, so they are looked up only when asked for.
-    return importlib.import_module("fishweb.report")
+        return fragment(self.title, self.summary(), self.warnings, self.table)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -127,22 +171,18 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 def read_result(path: str | os.PathLike[str]) -> Result:
     kind, parts = read_netcdf(Path(path).expanduser())
-    package = kind.partition(".")[0]
-    if package in _PACKAGES:
-        exports = importlib.import_module(f"fishweb.{package}")
-        for name in exports.__all__:
-            getattr(exports, name)  # A lazily loaded class registers its kind on first use.
-    if kind not in _CLASSES:
+    result = _registered(kind, "result") or _SUBCLASSES.get(kind)
+    if result is None:
         raise InputError(
             f"{path} holds a result of kind {kind!r}, which this release lacks. Upgrade fishweb."
         )
-    fields = dataclasses.fields(_CLASSES[kind])
+    fields = dataclasses.fields(result)
     if unknown := parts.keys() - {field.name for field in fields}:
         raise InputError(
             f"{path} holds {', '.join(sorted(unknown))}, which this release's {kind} result lacks. "
             "Upgrade fishweb."
         )
     try:
-        return _CLASSES[kind](**parts)
+        return result(**parts)
     except TypeError as error:
         raise InputError(f"{path} is not a whole {kind} result ({error}). Save it again.") from None

@@ -14,6 +14,7 @@ LAYERS = [
     ["_core"],
     ["_lanes"],
     ["io", "inference", "datasets"],
+    ["_plot"],
     ["_result"],
     ["_options"],
     MODELS,

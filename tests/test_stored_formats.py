@@ -6,6 +6,7 @@ import re
 import runpy
 import shlex
 import shutil
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -41,10 +42,7 @@ def numbers(text):
 
 
 def test_every_kind_of_result_has_a_sample():
-    for package in _result._PACKAGES:
-        for name in getattr(fw, package).__all__:
-            getattr(getattr(fw, package), name)
-    kinds = {kind for kind, made in _result._CLASSES.items() if made.__module__.startswith("fishweb.")}
+    kinds = {kind for name in _result._METHODS for kind in import_module(f"fishweb.{name}._kinds").KINDS}
     assert kinds == {path.stem for path in SAMPLES["FOLDER"].glob("*.nc")} == set(SAMPLES["COMMANDS"])
 
 

@@ -63,7 +63,7 @@ def measure(species, shape, years):
 def draw(points, species, path):
     from matplotlib import rcParams
 
-    from fishweb.report._style import STYLE, panels
+    from fishweb._plot.style import STYLE, panels
 
     rcParams.update(STYLE | {"text.parse_math": True})
     figure, axes = panels(4, size=(4.0, 2.8))

@@ -14,14 +14,15 @@ from fishweb._core.errors import FishwebError, InputError
 from fishweb._core.progress import clock
 from fishweb._core.runtime import cache_compiled_code
 from fishweb._options.outputs import command_line
-from fishweb.cli import _age, _decline, _example, _foodweb, _mar, _show, _surplus
+from fishweb.cli import _age, _decline, _example, _mar, _show, _surplus
+from fishweb.foodweb._commands import COMMANDS
 
 _INTERRUPTED = 130
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
 )
-for command in _foodweb.COMMANDS:
+for command in COMMANDS:
     app.command()(command)
 app.add_typer(_surplus.app, name="surplus")
 app.add_typer(_mar.app, name="mar")

@@ -27,10 +27,10 @@ def show(
       fishweb simulate --years 5 --samples 20 -o run.nc
       fishweb show run.nc --figure seasons -o seasons.png -o run.html
     """
+    from fishweb._plot.style import write_figure
     from fishweb._result import read_result
     from fishweb.io._files import FIGURE_SUFFIXES, replacing
     from fishweb.io._write import with_labels, write_csv
-    from fishweb.report import write_figure
 
     result, outputs = read_result(file), outputs or []
     tables = result.tables()

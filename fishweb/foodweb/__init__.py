@@ -5,17 +5,22 @@ from typing import TYPE_CHECKING
 from fishweb._core.lazy import lazy_exports as _lazy_exports
 
 if TYPE_CHECKING:
-    from fishweb.foodweb._calibrate import Calibration, calibrate, calibration_model
-    from fishweb.foodweb._growth import Exponent, invasion_rate, lyapunov_exponent
+    from fishweb.foodweb._calibrate.api import calibrate, calibration_model
+    from fishweb.foodweb._calibrate.result import Calibration
+    from fishweb.foodweb._long_run.exponents import Exponent, invasion_rate, lyapunov_exponent
+    from fishweb.foodweb._long_run.orbit import Orbit, orbit
     from fishweb.foodweb._models.file import baltic, load
     from fishweb.foodweb._models.web import FoodWeb
-    from fishweb.foodweb._optimise import Optimum, optimise
-    from fishweb.foodweb._orbit import Orbit, orbit
-    from fishweb.foodweb._risk import Risk, risk
-    from fishweb.foodweb._run import Run
-    from fishweb.foodweb._simulate import simulate
-    from fishweb.foodweb._sweep import Sweep, sweep
-    from fishweb.foodweb._tipping import TippingPoints, tipping_points
+    from fishweb.foodweb._optimise.api import optimise
+    from fishweb.foodweb._optimise.result import Optimum
+    from fishweb.foodweb._risk.api import risk
+    from fishweb.foodweb._risk.result import Risk
+    from fishweb.foodweb._simulate.api import simulate
+    from fishweb.foodweb._simulate.result import Run
+    from fishweb.foodweb._sweep.api import sweep
+    from fishweb.foodweb._sweep.result import Sweep
+    from fishweb.foodweb._tipping.api import tipping_points
+    from fishweb.foodweb._tipping.result import TippingPoints
 
 __all__ = [
     "Calibration",
@@ -44,16 +49,21 @@ __all__ = [
 __getattr__, __dir__ = _lazy_exports(
     __name__,
     {
-        "_calibrate": ["Calibration", "calibrate", "calibration_model"],
-        "_growth": ["Exponent", "invasion_rate", "lyapunov_exponent"],
+        "_calibrate.api": ["calibrate", "calibration_model"],
+        "_calibrate.result": ["Calibration"],
+        "_long_run.exponents": ["Exponent", "invasion_rate", "lyapunov_exponent"],
+        "_long_run.orbit": ["Orbit", "orbit"],
         "_models.file": ["baltic", "load"],
         "_models.web": ["FoodWeb"],
-        "_optimise": ["Optimum", "optimise"],
-        "_orbit": ["Orbit", "orbit"],
-        "_risk": ["Risk", "risk"],
-        "_run": ["Run"],
-        "_simulate": ["simulate"],
-        "_sweep": ["Sweep", "sweep"],
-        "_tipping": ["TippingPoints", "tipping_points"],
+        "_optimise.api": ["optimise"],
+        "_optimise.result": ["Optimum"],
+        "_risk.api": ["risk"],
+        "_risk.result": ["Risk"],
+        "_simulate.api": ["simulate"],
+        "_simulate.result": ["Run"],
+        "_sweep.api": ["sweep"],
+        "_sweep.result": ["Sweep"],
+        "_tipping.api": ["tipping_points"],
+        "_tipping.result": ["TippingPoints"],
     },
 )

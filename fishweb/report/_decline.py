@@ -15,8 +15,8 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from fishweb._core.errors import InputError, unknown_name
+from fishweb._plot.style import BLUE, GREY, ORANGE, SEQUENTIAL, SKY, VERMILION, panels
 from fishweb.decline import DeclineAnalysis
-from fishweb.report._style import BLUE, GREY, ORANGE, SEQUENTIAL, SKY, VERMILION, panels
 
 _MOST_PANELS = 40
 _MOST_BARS = 40

@@ -154,3 +154,12 @@ def start_values(model: Model, start: Mapping[str, ArrayLike] | None) -> dict[st
         if name not in paths:
             raise unknown_name("resource or stage in start:", name, paths)
     return {paths[name]: value for name, value in (start or {}).items()}
+
+
+def is_traced(*trees: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))  # pyright: ignore
+
+
+def numpy_for(*trees: Any) -> Any:
+    """NumPy where nothing is traced, since JAX would compile each small operation for itself."""
+    return jnp if is_traced(*trees) else np

@@ -18,20 +18,12 @@ from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, Float
 
 from fishweb.foodweb._models.interface import Model
+from fishweb.foodweb._models.web import is_traced, numpy_for
 from fishweb.foodweb._solvers import engine as engines
 from fishweb.foodweb._solvers import status
 from fishweb.foodweb._solvers.steps import TangentYear, Year
 
 _repeat, _callback = Primitive("fishweb_years"), Primitive("fishweb_lanes")
-
-
-def is_traced(*trees: Any) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))  # pyright: ignore
-
-
-def numpy_for(*trees: Any) -> Any:
-    """NumPy where nothing is traced, since JAX would compile each small operation for itself."""
-    return jnp if is_traced(*trees) else np
 
 
 def repeat(year: Year, engine: str, given: Array, carry: Array, years: int) -> Array:

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from fishweb._plot.style import BLUE, COLOURS, GREY, SEQUENTIAL, VERMILION, panels
 from fishweb.age import CatchCurves, Reconstruction, Recruitment, ShareEstimate, StockData, StockRecruitFit
-from fishweb.report._style import BLUE, COLOURS, GREY, SEQUENTIAL, VERMILION, panels
 
 _MOST_PANELS = 60
 

@@ -10,9 +10,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fishweb._plot.style import BLUE, COLOURS, GREY, SEQUENTIAL, VERMILION, panels
 from fishweb.age import FishingMap, Projection, ReferencePoints
 from fishweb.report._age._estimates import whole_numbers
-from fishweb.report._style import BLUE, COLOURS, GREY, SEQUENTIAL, VERMILION, panels
 
 _NAMES = {"ssb": "Spawning biomass", "yield": "Yield", "recruits": "Recruits"}
 _MOST_SCENARIOS = 18

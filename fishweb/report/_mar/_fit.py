@@ -10,10 +10,10 @@ from scipy.special import ndtri
 from statsmodels.nonparametric.smoothers_lowess import lowess
 from statsmodels.tsa.stattools import levinson_durbin
 
+from fishweb._plot.style import BLUE, GREEN, GREY, VERMILION, panels
 from fishweb.inference import Z95
 from fishweb.mar import Fit
 from fishweb.mar._tables import autocorrelations
-from fishweb.report._style import BLUE, GREEN, GREY, VERMILION, panels
 
 _MOST_PREDICTORS = 6
 

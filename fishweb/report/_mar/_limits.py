@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from fishweb._plot.style import BLUE, GREEN, GREY, SEQUENTIAL, VERMILION, panels
 from fishweb.mar import Limits
-from fishweb.report._style import BLUE, GREEN, GREY, SEQUENTIAL, VERMILION, panels
 
 
 def _scale(result: Limits, stock: str) -> tuple[np.ndarray, Any, str]:

@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
+from fishweb._plot.style import BLUE, GREY, VERMILION, panels
 from fishweb.mar import Fit
-from fishweb.report._style import BLUE, GREY, VERMILION, panels
 
 _BEND = 0.18
 _MOST_LABELLED = 14

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 
-from fishweb.report._style import BLUE, GREEN, GREY, ORANGE, SEQUENTIAL, VERMILION, YELLOW, panels
+from fishweb._plot.style import BLUE, GREEN, GREY, ORANGE, SEQUENTIAL, VERMILION, YELLOW, panels
 from fishweb.surplus._assess import Assessment
 from fishweb.surplus._production import b_msy, f_msy
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from fishweb._core.errors import InputError, unknown_name
-from fishweb.report._style import BLUE, DIVERGING, GREEN, GREY, VERMILION, panels
+from fishweb._plot.style import BLUE, DIVERGING, GREEN, GREY, VERMILION, panels
 from fishweb.surplus._fit_result import ProductionFit, covariate_step
 
 _MOST_PANELS = 48

@@ -5,7 +5,7 @@ from itertools import cycle
 
 from matplotlib.figure import Figure
 
-from fishweb.report._style import GREY, SEQUENTIAL, panels
+from fishweb._plot.style import GREY, SEQUENTIAL, panels
 from fishweb.report._surplus._fit import MOST_ROWS, Names, choose, shortened
 from fishweb.surplus import Power
 from fishweb.surplus._fit_result import covariate_step

@@ -65,7 +65,7 @@ def test_the_posterior_has_pointwise_terms_and_predictions_and_reopens(fit, tmp_
 
 
 def test_risk_draws_from_the_posterior(fit):
-    from fishweb.foodweb._risk._draws import parameter_draws
+    from fishweb.foodweb._risk.draws import parameter_draws
 
     draws = parameter_draws(fit, 10_000, 0)
     every = fit.posterior_groups["posterior"][list(FREE)].to_dataframe().to_numpy()

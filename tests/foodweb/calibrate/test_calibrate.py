@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import fishweb as fw
-from fishweb.cli._foodweb._calibrate import parse_free
-from fishweb.foodweb._calibrate._problem import Point
-from fishweb.foodweb._calibrate._search import polish
+from fishweb.foodweb._calibrate.problem import Point
+from fishweb.foodweb._calibrate.search import polish
+from fishweb.foodweb._options import parse_free
 from fishweb.foodweb._solvers.tangent_run import TangentRun
 
 FOOD, INDEX = "clupeid_food.max_density", "clupeid.adults"

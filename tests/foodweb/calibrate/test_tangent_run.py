@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fishweb.foodweb._calibrate._free import Bounds
+from fishweb.foodweb._calibrate.free import Bounds
 from fishweb.foodweb._solvers.tangent_run import TangentRun
 
 

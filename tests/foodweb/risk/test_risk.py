@@ -10,9 +10,9 @@ import xarray as xr
 from scipy import stats
 
 import fishweb as fw
-from fishweb.foodweb._calibrate import _result
-from fishweb.foodweb._risk import _work
-from fishweb.foodweb._risk._draws import parameter_draws
+from fishweb.foodweb._calibrate import result
+from fishweb.foodweb._risk import work
+from fishweb.foodweb._risk.draws import parameter_draws
 
 FOOD = "clupeid_food.max_density"
 GRID = {"cod.fishing": [0.35, 0.6]}
@@ -29,8 +29,8 @@ def fit(baltic):
 @pytest.fixture(scope="module", autouse=True)
 def _chosen_draws_need_no_diagnosis():
     with pytest.MonkeyPatch.context() as patch:
-        real = _result.sampling_fault
-        patch.setattr(_result, "sampling_fault", lambda groups: real(groups) if len(groups) > 1 else None)
+        real = result.sampling_fault
+        patch.setattr(result, "sampling_fault", lambda groups: real(groups) if len(groups) > 1 else None)
         yield
 
 
@@ -110,8 +110,8 @@ def test_a_checkpoint_resumes_exactly_and_refuses_another_run(fit, tmp_path, mon
     whole = fw.foodweb.risk(fit, GRID, **options)
     first, *others = sorted(tmp_path.glob("block-*"))
     first.write_bytes(first.read_bytes()[:100])
-    calls, settle = [], _work.find_attractors
-    monkeypatch.setattr(_work, "find_attractors", lambda *given: calls.append(1) or settle(*given))
+    calls, settle = [], work.find_attractors
+    monkeypatch.setattr(work, "find_attractors", lambda *given: calls.append(1) or settle(*given))
     xr.testing.assert_identical(fw.foodweb.risk(fit, GRID, **options).data, whole.data)
     assert (len(calls), len(others)) == (1, 2)
     with pytest.raises(fw.InputError, match="seed was 0 and is now 1"):

@@ -1,0 +1,1 @@
+"""The look of figures, and HTML. Nothing here sees a result."""

@@ -1,0 +1,87 @@
+"""The look that all figures share."""
+
+import io
+import math
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import LogFormatterMathtext, LogFormatterSciNotation
+
+# Okabe and Ito's colour-blind-safe palette.
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, YELLOW, GREY = "#CC79A7", "#56B4E9", "#F0E442", "#666666"
+COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY, YELLOW)
+SEQUENTIAL, DIVERGING = "viridis", "RdBu"
+
+STYLE: Any = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 10,
+    "font.size": 9,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.5,
+    "pdf.fonttype": 42,
+    "text.parse_math": False,  # A dollar sign in a user's label stays a dollar sign.
+}
+
+
+class _ShownFigure(Figure):
+    """A figure that a notebook displays although pyplot does not know it."""
+
+    def _repr_png_(self) -> bytes:
+        return as_png(self, 90)
+
+
+class _PlainLogFormatter(LogFormatterSciNotation):
+    """Labels the same ticks as Matplotlib would, without the formulas that `STYLE` turns off."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        if not super().__call__(x, pos):
+            return ""
+        return self.fix_minus(f"{x:,g}".replace("e+", "e").replace("e0", "e").replace("e-0", "e-"))
+
+
+def drawn(drawing: Callable[[], Figure]) -> Figure:
+    """Call a drawing function in this style."""
+    with matplotlib.rc_context(STYLE):
+        figure = drawing()
+        _label_log_axes_plainly(figure)
+    return figure
+
+
+def write_figure(figure: Figure, target: Any, *, dpi: int = 170, **options: Any) -> None:
+    with matplotlib.rc_context(STYLE):
+        figure.savefig(target, dpi=dpi, **options)
+
+
+def as_png(figure: Figure, dpi: int) -> bytes:
+    image = io.BytesIO()
+    write_figure(figure, image, dpi=dpi, format="png")
+    return image.getvalue()
+
+
+def _label_log_axes_plainly(figure: Figure) -> None:
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+            axis.set_major_formatter(_PlainLogFormatter())
+        if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
+            axis.set_minor_formatter(_PlainLogFormatter())
+
+
+def panels(
+    count: int = 1, *, columns: int = 2, size: tuple[float, float] = (4.4, 3.3), **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` panels of `size` inches each, in reading order."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = _ShownFigure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]

@@ -1,0 +1,93 @@
+"""A calibration: the fit, its residuals and its parameters."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from fishweb._plot.style import BLUE, COLOURS, DIVERGING, GREY, panels
+from fishweb.foodweb._calibrate.result import Calibration
+from fishweb.foodweb._labels import label, quantity, title
+
+
+def figures(result: Calibration) -> dict[str, Callable[..., Figure]]:
+    drawings: dict[str, Callable[..., Figure]] = {"fit": fit, "residuals": residuals}
+    if len(result.settings["free"]) > 1:
+        drawings["correlation"] = correlation
+    return drawings | ({"posterior": posterior} if result.posterior_groups else {})
+
+
+def fit(result: Calibration) -> Figure:
+    """Each series against the model, and the schedule."""
+    web, series = result.web, result.fitted.groupby("series", sort=False)
+    scheduled = list(result.schedule.columns[1:])
+    count = len(series) + len(scheduled)
+    figure, axes = panels(count, columns=2 if count <= 6 else 3, size=(4.4, 2.5))
+    for panel, (name, rows) in zip(axes, series, strict=False):
+        name = str(name)
+        panel.plot(rows["year"], rows["observed"], "o", color="k", markersize=3, label="observed", zorder=3)
+        panel.plot(rows["year"], rows["fitted"], color=BLUE, label="fitted")
+        panel.fill_between(
+            rows["year"],
+            rows["lower"],
+            rows["upper"],
+            color=BLUE,
+            alpha=0.2,
+            lw=0,
+            label="95% interval of the fit",
+        )
+        units = quantity(name, web)
+        top = np.nanmax(rows[["observed", "fitted"]].to_numpy())
+        panel.set(
+            title=title(name, web), ylabel="Index units" if name in result.settings["indices"] else units
+        )
+        panel.set_ylim(0, 1.15 * top)
+    for panel, path in zip(axes[len(series) :], scheduled, strict=True):
+        panel.step(result.schedule["year"], result.schedule[path], where="mid", color=GREY)
+        panel.set(title=label(path, web), ylabel="Scheduled value", ylim=(0, None))
+    for panel in axes:
+        panel.set_xlabel("Year")
+        panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return figure
+
+
+def residuals(result: Calibration) -> Figure:
+    series = result.fitted.groupby("series", sort=False)
+    figure, axes = panels(len(series), columns=2 if len(series) <= 6 else 3, size=(4.4, 2.3), sharex=True)
+    for panel, (name, rows) in zip(axes, series, strict=True):
+        panel.axhline(0, color=GREY, linewidth=0.8)
+        panel.vlines(rows["year"], 0, rows["residual"], color=BLUE, linewidth=1)
+        panel.plot(rows["year"], rows["residual"], "o", color=BLUE, markersize=3)
+        panel.set(title=title(str(name), result.web), xlabel="Year", ylabel="log(observed / fitted)")
+        panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    return figure
+
+
+def correlation(result: Calibration) -> Figure:
+    paths = result.settings["free"]
+    matrix, side = result.correlation[paths].to_numpy(), 3.2 + 0.45 * len(paths)
+    figure, (panel,) = panels(size=(side + 1.2, side))
+    figure.colorbar(panel.imshow(matrix, cmap=DIVERGING, vmin=-1, vmax=1), label="Correlation", shrink=0.8)
+    panel.set_xticks(range(len(paths)), paths, rotation=35, ha="right")
+    panel.set_yticks(range(len(paths)), paths)
+    for (row, column), value in np.ndenumerate(matrix):
+        panel.text(
+            column, row, f"{value:.2f}", ha="center", va="center", color="w" if abs(value) > 0.6 else "k"
+        )
+    return figure
+
+
+def posterior(result: Calibration) -> Figure:
+    """Each free parameter's draws, chain by chain."""
+    paths, draws = result.settings["free"], (result.posterior_groups or {})["posterior"]
+    figure, axes = panels(2 * len(paths), size=(4.4, 2.0))
+    for path, density, trace in zip(paths, axes[::2], axes[1::2], strict=True):
+        density.hist(draws[path].values.ravel(), bins=30, color=BLUE)
+        density.set(xlabel=label(path, result.web), ylabel="Draws")
+        density.xaxis.set_major_locator(MaxNLocator(5))
+        for chain, values in enumerate(draws[path].values):
+            trace.plot(values, color=COLOURS[chain % len(COLOURS)], linewidth=0.5)
+        trace.set(xlabel="Draw, with a colour for each chain", title=label(path, result.web))
+    return figure

@@ -1,0 +1,109 @@
+"""Options that the food-web commands share."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fishweb._core.errors import InputError
+from fishweb._options.parsing import parse_assignments, parse_number, parse_range, parse_values
+
+if TYPE_CHECKING:
+    from fishweb.foodweb._models.web import FoodWeb
+
+Model = Annotated[
+    Path | None,
+    typer.Option("--model", metavar="FILE", help="A model file. [default: the Central Baltic]"),
+]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="PATH=VALUE", help="Change a parameter, as in cod.fishing=0.5. Repeatable."
+    ),
+]
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--vary",
+        metavar="PATH=LO:HI:N",
+        help="A parameter and N even steps, or a list PATH=a,b,c. Repeatable. "
+        "[default: the fishing of the last two species, from 0 to 2]",
+    ),
+]
+Ignore = Annotated[
+    list[str] | None,
+    typer.Option("--ignore", metavar="COLUMN", help="A column of the table to leave out. Repeatable."),
+]
+Tolerance = Annotated[
+    float | None, typer.Option("--rtol", metavar="X", help="The solver's relative tolerance.")
+]
+MaxSteps = Annotated[
+    int | None,
+    typer.Option(
+        "--max-steps",
+        metavar="N",
+        help="Steps allowed in a season. From the default up, a stiff season may take 272 times as many. "
+        "[default: 4096]",
+    ),
+]
+Engine = Annotated[
+    str | None,
+    typer.Option(
+        "--engine", metavar="lanes|vmap", help="Native vector code, or jax.vmap. [default: lanes on a CPU]"
+    ),
+]
+CheckpointFolder = Annotated[
+    Path | None,
+    typer.Option("--checkpoint", metavar="DIR", help="Keep finished blocks here; the same command resumes."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on the workers of a dask scheduler.")
+]
+
+
+def parse_changes(changes: Sequence[str] | None) -> dict[str, float]:
+    texts = parse_assignments("--set", changes, form="PATH=VALUE")
+    return {path: parse_number(f"--set {path}", text) for path, text in texts.items()}
+
+
+def load_web(model: Path | None, changes: Sequence[str] | None) -> "FoodWeb":
+    values = parse_changes(changes)
+    from fishweb import foodweb
+
+    return (foodweb.baltic() if model is None else foodweb.load(model)).set(values)
+
+
+def parse_grid(vary: Sequence[str] | None, web: "FoodWeb", *, steps: int) -> dict[str, Any]:
+    """The `--vary` options, or else `steps` fishing rates for the last two species, the predator first."""
+    texts = parse_assignments("--vary", vary, form="PATH=LO:HI:N")
+    texts = texts or {f"{species}.fishing": f"0:2:{steps}" for species in web.species[::-1][:2]}
+    return {path: parse_values(f"--vary {path}", text) for path, text in texts.items()}
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that the user gave, so that the defaults stand in one place."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+@contextmanager
+def cluster_client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    from fishweb.foodweb._solvers.cluster import connect
+
+    with connect(address) as client:
+        yield client
+
+
+def parse_free(texts: Sequence[str] | None) -> dict[str, tuple[float, float] | None]:
+    """Repeated `PATH` or `PATH=LO:HI` options as a mapping."""
+    free: dict[str, tuple[float, float] | None] = {}
+    for text in texts or []:
+        path, has_range, span = (part.strip() for part in text.partition("="))
+        if path in free:
+            raise InputError(f"--free names {path} twice. Give it once.")
+        free[path] = parse_range(f"--free {path}", span) if has_range else None
+    return free

@@ -1,0 +1,1 @@
+"""Running one web through the years."""

@@ -1,0 +1,148 @@
+"""Running one web through the years."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike
+
+from fishweb._core.errors import InputError, check_count
+from fishweb.foodweb._models.schedule import as_schedule
+from fishweb.foodweb._models.web import FoodWeb, check_web, is_traced, numpy_for, start_values
+from fishweb.foodweb._simulate.result import Run
+from fishweb.foodweb._solvers import status as _status
+from fishweb.foodweb._solvers.engine import check_engine, engine_for
+from fishweb.foodweb._solvers.steps import Year
+from fishweb.foodweb._solvers.traced import Solver, run_years, start_state
+
+RTOL = 1e-7
+DEFAULT_YEARS = 50
+MOST_YEARS = 1_000_000
+MOST_NUMBERS = 200_000_000
+
+
+def simulate(
+    web: FoodWeb,
+    *,
+    years: int | None = None,
+    schedule: Any = None,
+    start: Mapping[str, ArrayLike] | None = None,
+    every: int = 1,
+    samples: int = 0,
+    columns: Mapping[str, str] | None = None,
+    ignore: Sequence[str] = (),
+    rtol: float = RTOL,
+    max_steps: int = _status.MAX_STEPS,
+    engine: str = "auto",
+) -> Run:
+    """Run a food web year by year. The function is pure, so `jit`, `vmap`, `grad` and `jacfwd` apply.
+
+    Args:
+        web: The web, from `baltic()` or `load(path)`.
+        years: How many years to run: by default those of the schedule, or else 50.
+        schedule: Parameters that change between years: a mapping from path to one value per year, or a
+            table (path, `TableFile` or DataFrame) with a `year` column and a column per parameter.
+        start: Resources and stages by name, such as the `final` of an earlier run. Others start as in `web`.
+        every: Keep every so many years, and always the last.
+        samples: Also keep this many evenly spaced moments of each season, both ends included.
+        columns: Headers of the schedule table by role, such as `{"cod.fishing": "F"}`.
+        ignore: Columns of the schedule table to leave out. Any other unknown column is refused.
+        rtol: The solver's relative tolerance.
+        max_steps: Steps allowed in one season before the run is marked as failed.
+        engine: "lanes" or "vmap". By default a CPU uses the lanes.
+
+    Example:
+        >>> import fishweb as fw
+        >>> run = fw.foodweb.simulate(fw.foodweb.baltic(), schedule={"cod.fishing": [0.4] * 10 + [1.2] * 30})
+        >>> run["cod.adults"].shape
+        (40,)
+    """
+    model = check_web(web)
+    if years is not None:
+        years = check_count("years", years, most=MOST_YEARS)
+    plan = as_schedule(model, schedule, years, columns, ignore)
+    years = plan.years or DEFAULT_YEARS
+    every, samples = check_count("every", every), check_count("samples", samples, least=0)
+    if samples == 1:
+        raise InputError("samples is 1; give at least 2, for the start and the end of a season.")
+    if years * (len(model.outputs) + samples * len(model.variables)) > MOST_NUMBERS:
+        raise InputError(f"The run would hold over {MOST_NUMBERS:,} numbers. Ask for fewer years or samples.")
+    rtol, max_steps = _status.check_solver(rtol, max_steps)
+    web = web.set(start_values(model, start))
+    solver = Solver(model, rtol, max_steps, check_engine(engine))
+    values, schedule = jax.tree.map(_in_jaxs_precision, (web._values, plan.values))
+    run = _traced_run if is_traced(values, schedule) else _run
+    kept, status, final, outputs, changes, within = jax.tree.map(
+        jnp.asarray, run(solver, years, every, samples, plan.first_year, values, schedule)
+    )
+    return Run(
+        web=web,
+        years=kept,
+        outputs=outputs,
+        final=final,
+        schedule=changes,
+        within_season=within,
+        _status=status,
+        _options=(
+            ("years", years),
+            ("every", every),
+            ("samples", samples),
+            ("rtol", rtol),
+            ("max_steps", max_steps),
+            ("engine", engine_for(Year(model), solver.engine, jnp.result_type(float))),
+        ),
+        _notes=plan.notes,
+    )
+
+
+def _in_jaxs_precision(value: Any) -> Any:
+    return numpy_for(value).asarray(value, jnp.result_type(float))
+
+
+def _run(
+    solver: Solver,
+    years: int,
+    every: int,
+    samples: int,
+    first_year: int,
+    values: dict[str, Array],
+    schedule: dict[str, Array],
+) -> tuple[Any, ...]:
+    xp, model = numpy_for(values, schedule), solver.model
+    start = start_state(model, values)
+    run = run_years(solver, years, values | schedule, start, np.ones((), start.dtype))
+    kept = np.union1d(np.arange(every - 1, years, every), [years - 1])
+    schedule, within = {path: series[kept] for path, series in schedule.items()}, {}
+    if samples:
+        before = xp.concatenate([start[None], run.states[:-1]])[kept]
+        moments = np.linspace(0, 1, samples, dtype=start.dtype)
+        within = dict(zip(model.variables, _sampled(solver, values, schedule, before, moments), strict=True))
+    return (
+        kept + first_year,
+        run.status[kept].astype(np.int32),
+        dict(zip(model.states, run.states[-1], strict=True)),
+        dict(zip(model.outputs, run.outputs[kept].T, strict=True)),
+        schedule,
+        within,
+    )
+
+
+_traced_run = jax.jit(_run, static_argnums=range(5))
+
+
+@partial(jax.jit, static_argnums=0)
+def _sampled(
+    solver: Solver, values: dict[str, Array], schedule: dict[str, Array], before: Array, moments: Array
+) -> Array:
+    """(variables, years, moments). Each moment is the end of a solve of its own, and so as accurate."""
+
+    def one_year(year: tuple[dict[str, Array], Array]) -> Array:
+        changes, state = year
+        return jax.vmap(lambda until: run_years(solver, 1, values | changes, state, until).last[0])(moments)
+
+    return jax.lax.map(one_year, (schedule, before), batch_size=max(1, 4096 // len(moments))).transpose(
+        2, 0, 1
+    )
