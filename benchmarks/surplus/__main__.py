@@ -19,10 +19,10 @@ import pandas as pd
 import fishweb as fw
 from benchmarks._measure import SHARED, cold_and_warm, peak_megabytes, print_machine, timed
 from fishweb._core.runtime import core_count
-from fishweb.surplus import _power
-from fishweb.surplus._estimate import take
-from fishweb.surplus._input import read_stocks
-from fishweb.surplus._simulate import simulate
+from fishweb.surplus._model.estimate import take
+from fishweb.surplus._model.input import read_stocks
+from fishweb.surplus._power import api
+from fishweb.surplus._power.trials import simulate
 
 HERE = Path(__file__).parent
 PAPER = SHARED / "surplus" / "predators.csv"
@@ -110,7 +110,7 @@ def compare_fits(data, tmb, repeats):
 def simulated_sample(data, count):
     """Surviving stocks from the paper's design, scaled for fitting."""
     stocks = read_stocks(data, None, "prey", "z-score", for_simulation=True)[0]
-    trials = _power.operating_model(stocks, SHAPE, "the data")[1]
+    trials = api.operating_model(stocks, SHAPE, "the data")[1]
     generator = np.random.default_rng(0)
     trials = take(trials, generator.integers(len(trials.r), size=2 * count))
     trials = trials._replace(

@@ -1,11 +1,19 @@
 """Surplus production: covariate fits, their power, and catch-and-index assessment."""
 
-from fishweb.surplus._assess import Assessment, assess, assessment_model
-from fishweb.surplus._bayes import production_model
-from fishweb.surplus._fit import fit
-from fishweb.surplus._fit_result import ProductionFit
-from fishweb.surplus._power import Power, power
-from fishweb.surplus._production import production
+from typing import TYPE_CHECKING
+
+from fishweb._core.lazy import lazy_exports as _lazy_exports
+
+if TYPE_CHECKING:
+    from fishweb.surplus._assess.api import assess
+    from fishweb.surplus._assess.model import assessment_model
+    from fishweb.surplus._assess.result import Assessment
+    from fishweb.surplus._fit.api import fit
+    from fishweb.surplus._fit.bayes import production_model
+    from fishweb.surplus._fit.result import ProductionFit
+    from fishweb.surplus._model.production import production
+    from fishweb.surplus._power.api import power
+    from fishweb.surplus._power.result import Power
 
 __all__ = [
     "Assessment",
@@ -18,3 +26,18 @@ __all__ = [
     "production",
     "production_model",
 ]
+
+__getattr__, __dir__ = _lazy_exports(
+    __name__,
+    {
+        "_assess.api": ["assess"],
+        "_assess.model": ["assessment_model"],
+        "_assess.result": ["Assessment"],
+        "_fit.api": ["fit"],
+        "_fit.bayes": ["production_model"],
+        "_fit.result": ["ProductionFit"],
+        "_model.production": ["production"],
+        "_power.api": ["power"],
+        "_power.result": ["Power"],
+    },
+)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import fishweb
-from fishweb.surplus._assess import assess
+from fishweb.surplus._assess.api import assess
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fishweb import InputError
-from fishweb.surplus._assess._stock import read_stock
+from fishweb.surplus._assess.stock import read_stock
 
 
 def read(data, *, indices=None, stock=None, columns=None):

@@ -6,7 +6,7 @@ from numpyro.infer.util import log_density
 from scipy import stats
 
 from fishweb import InputError
-from fishweb.surplus._assess import assessment_model
+from fishweb.surplus._assess.model import assessment_model
 
 CATCH = np.array([10.0, 25, 30, 0, 20])
 INDEX = np.array([[5, np.nan], [4.6, 90], [np.nan, np.nan], [3.1, 55], [3.9, np.nan], [np.nan, 60]])

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fishweb.surplus._assess import assess
+from fishweb.surplus._assess.api import assess
 
 MEYER_MILLAR_PRIORS = {
     "K": f"lognormal({np.exp(5.042905)}, 0.51569, lower=10, upper=1000)",

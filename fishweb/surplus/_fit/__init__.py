@@ -1,0 +1,1 @@
+"""Production curves, with or without a covariate."""

@@ -1,0 +1,1 @@
+"""The production curve, its likelihood and its estimation, which the analyses share."""

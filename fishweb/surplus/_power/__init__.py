@@ -1,0 +1,1 @@
+"""The power of the covariate fit, by simulation."""
