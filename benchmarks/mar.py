@@ -11,9 +11,10 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 import fishweb as fw
 from benchmarks._measure import cold_and_warm, peak_megabytes, print_machine, timed
-from fishweb.mar import _least_squares, _likelihood, _search
-from fishweb.mar._fit import _set_up
-from fishweb.mar._options import checked_fit_options
+from fishweb.mar._fit import least_squares, likelihood
+from fishweb.mar._fit import search as _search
+from fishweb.mar._fit.api import _set_up
+from fishweb.mar._model.arguments import checked_fit_options
 
 
 def simulated(size, years=40, noise=0.0, gaps=0.0):
@@ -70,7 +71,7 @@ def numpy_bootstrap(design, replicates):
     W = numpy_gls(A.T @ A, Y.T @ A, Y.T @ Y, design.free)[0]
     residuals = Y - A @ W.T
     residuals -= residuals.mean(axis=0)
-    generator, batch = np.random.default_rng(0), _least_squares.REBUILT_AT_ONCE
+    generator, batch = np.random.default_rng(0), least_squares.REBUILT_AT_ONCE
     sizes = [min(batch, replicates - first) for first in range(0, replicates, batch)]
     B, push, draws = W[:, :size], design.inputs[1:] @ W[:, size:].T, []
     for picks in np.hstack([generator.integers(len(Y), size=(len(Y), count)) for count in sizes]).T:
@@ -99,7 +100,7 @@ class NoisyMar(MLEModel):
         self["state_cov"], self["obs_cov"] = np.diag(sd**2), noise**2 * np.eye(size)
 
     def maximum(self):
-        guess, left = _likelihood.first_guess(self.design)
+        guess, left = likelihood.first_guess(self.design)
         size, sd = self.k_states, self.design.spread * np.sqrt(left / 2)
         start = np.concatenate([guess.W[:, :size].ravel(), np.diag(guess.W[:, size:]), sd, [sd.mean()]])
         with warnings.catch_warnings():
@@ -141,7 +142,7 @@ def main():
     )
     compare(
         "500 bootstrap refits of four series",
-        lambda: _least_squares.estimate(four, replicates=500, generator=np.random.default_rng(0)).draws.W,
+        lambda: least_squares.estimate(four, replicates=500, generator=np.random.default_rng(0)).draws.W,
         lambda: numpy_bootstrap(four, 500),
         "NumPy loop",
         "at least 10",
@@ -167,7 +168,7 @@ def main():
 
     compare(
         "Kalman fit of three noisy series with gaps, from three starts",
-        lambda: _likelihood.estimate(noisy, replicates=0, generator=np.random.default_rng(0), progress=False),
+        lambda: likelihood.estimate(noisy, replicates=0, generator=np.random.default_rng(0), progress=False),
         peer.maximum,
         "statsmodels from one start",
         "at least 1",

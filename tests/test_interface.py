@@ -13,7 +13,7 @@ import pytest
 import fishweb as fw
 from fishweb._result import read_result
 from fishweb.inference import Loo
-from fishweb.mar._kalman import Filtered
+from fishweb.mar._model.kalman import Filtered
 
 ROOT = Path(__file__).resolve().parents[1]
 SNAPSHOT = ROOT / "tests" / "stored" / "interface.txt"

@@ -14,8 +14,9 @@ from fishweb._core.errors import FishwebError, InputError
 from fishweb._core.progress import clock
 from fishweb._core.runtime import cache_compiled_code
 from fishweb._options.outputs import command_line
-from fishweb.cli import _age, _decline, _example, _mar, _show
+from fishweb.cli import _age, _decline, _example, _show
 from fishweb.foodweb._commands import COMMANDS
+from fishweb.mar import _commands as mar
 from fishweb.surplus import _commands as surplus
 
 _INTERRUPTED = 130
@@ -26,7 +27,7 @@ app = typer.Typer(
 for command in COMMANDS:
     app.command()(command)
 app.add_typer(surplus.app, name="surplus")
-app.add_typer(_mar.app, name="mar")
+app.add_typer(mar.app, name="mar")
 app.add_typer(_age.app, name="age")
 app.command()(_decline.decline)
 app.command()(_example.example)

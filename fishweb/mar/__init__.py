@@ -1,12 +1,17 @@
 """Multivariate autoregression, and the exploitation rates that keep interacting stocks above their limits."""
 
-from fishweb.mar._fit import autoregression_model, fit
-from fishweb.mar._fit_result import Fit
-from fishweb.mar._kalman import StateSpace, kalman_filter, kalman_smoother
-from fishweb.mar._limits import limits
-from fishweb.mar._limits_result import Limits
-from fishweb.mar._model import Model
-from fishweb.mar._normal import normal_cdf
+from typing import TYPE_CHECKING
+
+from fishweb._core.lazy import lazy_exports as _lazy_exports
+
+if TYPE_CHECKING:
+    from fishweb.mar._fit.api import autoregression_model, fit
+    from fishweb.mar._fit.result import Fit
+    from fishweb.mar._limits.api import limits
+    from fishweb.mar._limits.result import Limits
+    from fishweb.mar._model.kalman import StateSpace, kalman_filter, kalman_smoother
+    from fishweb.mar._model.normal import normal_cdf
+    from fishweb.mar._model.stationary import Model
 
 __all__ = [
     "Fit",
@@ -20,3 +25,16 @@ __all__ = [
     "limits",
     "normal_cdf",
 ]
+
+__getattr__, __dir__ = _lazy_exports(
+    __name__,
+    {
+        "_fit.api": ["autoregression_model", "fit"],
+        "_fit.result": ["Fit"],
+        "_limits.api": ["limits"],
+        "_limits.result": ["Limits"],
+        "_model.kalman": ["StateSpace", "kalman_filter", "kalman_smoother"],
+        "_model.normal": ["normal_cdf"],
+        "_model.stationary": ["Model"],
+    },
+)

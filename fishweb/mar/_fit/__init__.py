@@ -1,0 +1,1 @@
+"""Fitting a MAR(1) model to series."""

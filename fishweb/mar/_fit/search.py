@@ -1,0 +1,124 @@
+"""Choosing the interactions by AICc."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fishweb._core.errors import ComputationError, InputError
+from fishweb._core.progress import progress_bar
+from fishweb.mar._fit import least_squares, likelihood
+from fishweb.mar._model.design import Design
+
+# Every on/off pattern of up to so many interactions is fitted; beyond that the search is stepwise.
+MOST_EXHAUSTIVE = 20
+MOST_EXHAUSTIVE_KALMAN = 6
+_LISTED = 100
+
+
+class Search(NamedTuple):
+    design: Design
+    models: pd.DataFrame
+    tried: int
+    exhaustive: bool
+    warnings: tuple[str, ...]
+
+
+def search(design: Design, *, progress: bool) -> Search:
+    """The design narrowed to its best pattern, and a table of the best models."""
+    candidates, kalman = int(design.searched.sum()), design.method == "kalman"
+    if not candidates:
+        raise InputError("search has no interactions to choose among. Leave it out, or allow some.")
+
+    def patterns(switches: np.ndarray) -> np.ndarray:
+        free = np.repeat(design.free[None], len(switches), axis=0)
+        free[:, design.searched] = switches
+        return free
+
+    def score(switches: np.ndarray) -> np.ndarray:
+        free = patterns(switches)
+        possible, aicc = np.isfinite(design.penalty(free.sum(axis=(1, 2)))), np.full(len(free), np.inf)
+        if possible.any():
+            aicc[possible] = (likelihood if kalman else least_squares).score(design, free[possible])
+        return aicc
+
+    exhaustive = candidates <= (MOST_EXHAUSTIVE_KALMAN if kalman else MOST_EXHAUSTIVE)
+    if exhaustive:
+        aicc = _exhaustive(score, candidates, 8 if kalman else 4096, progress)
+        order = _lowest(aicc)
+        switches = _bits(order, candidates)
+    else:
+        switches, aicc = _stepwise(score, candidates, progress)
+        order = _lowest(aicc)
+        switches = switches[order]
+    if not len(order):
+        raise ComputationError("No model of the search could be fitted. Simplify the model, or add years.")
+    best, names = aicc[order[0]], np.array(design.labels)[design.searched.ravel()]
+    models = pd.DataFrame(
+        {
+            "rank": np.arange(1, len(order) + 1),
+            "interactions": [" ".join(names[on]) or "none" for on in switches],
+            "aicc": aicc[order],
+            "delta_aicc": aicc[order] - best,
+            "weight": np.exp((best - aicc[order]) / 2) / np.nansum(np.exp((best - aicc) / 2)),
+        }
+    )
+    reasons = (
+        (np.isnan(aicc), "did not converge"),
+        (np.isinf(aicc), "have too many parameters for the data"),
+    )
+    warnings = tuple(
+        f"{lost.sum():,} of the {len(aicc):,} models {reason} and were left out of the search."
+        for lost, reason in reasons
+        if lost.any()
+    )
+    chosen = dataclasses.replace(design, free=patterns(switches[:1])[0])
+    return Search(chosen, models, len(aicc), exhaustive, warnings)
+
+
+def _bits(numbers: np.ndarray, count: int) -> np.ndarray:
+    return (numbers[:, None] >> np.arange(count) & 1).astype(bool)
+
+
+def _lowest(aicc: np.ndarray) -> np.ndarray:
+    order = np.argsort(aicc, kind="stable")[:_LISTED]
+    return order[np.isfinite(aicc[order])]
+
+
+def _exhaustive(score: Callable[..., np.ndarray], candidates: int, chunk: int, progress: bool) -> np.ndarray:
+    aicc = np.empty(2**candidates)
+    with progress_bar(f"Searching {len(aicc):,} models", len(aicc), show=progress) as advance:
+        for first in range(0, len(aicc), chunk):
+            numbers = np.arange(first, min(first + chunk, len(aicc)))
+            aicc[numbers] = score(_bits(numbers, candidates))
+            advance(len(numbers))
+    return aicc
+
+
+def _stepwise(
+    score: Callable[..., np.ndarray], candidates: int, progress: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """From no interactions and from all, descend until no single switch lowers AICc."""
+    seen: dict[bytes, float] = {}
+
+    def recall(rows: np.ndarray) -> np.ndarray:
+        if new := [row for row in rows if row.tobytes() not in seen]:
+            seen.update(zip((row.tobytes() for row in new), score(np.array(new)), strict=True))
+        return np.nan_to_num([seen[row.tobytes()] for row in rows], nan=np.inf, posinf=np.inf)
+
+    single = np.eye(candidates, dtype=bool)
+    with progress_bar("Stepwise search", 2 * candidates, show=progress) as advance:
+        for now in (np.zeros(candidates, bool), np.ones(candidates, bool)):
+            settled = 0
+            while settled < candidates:
+                nearby = recall(now ^ single)
+                helpful = np.argsort(nearby, kind="stable")[: (nearby < recall(now[None])).sum()]
+                advance(max(candidates - len(helpful) - settled, 0))
+                settled = max(candidates - len(helpful), settled)
+                if len(helpful):
+                    # Making the best switch, the best two and so on saves most of the steps.
+                    moves = now ^ np.logical_or.accumulate(single[helpful])
+                    now = moves[recall(moves).argmin()]
+    return np.array([np.frombuffer(key, bool) for key in seen]), np.array(list(seen.values()))

@@ -1,0 +1,1 @@
+"""Ecologically sustainable exploitation rates."""

@@ -1,0 +1,74 @@
+"""Checks on the arguments of the doors that need no data."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from fishweb._core.errors import InputError, check_choice, check_count
+from fishweb.inference import check_sampling
+from fishweb.mar._model.series import MOST_COVARIATES, MOST_YEARS
+
+_MOST_LAG = 50
+_CHOICES = {
+    "exploitation": ("auto", "given", "catch", "none"),
+    "standardise": ("z-score", "centre", "none"),
+    "interactions": ("full", "diagonal", "random-walk"),
+    "method": ("auto", "gls", "ols", "kalman"),
+    "process_covariance": ("full", "diagonal", "equal"),
+    "observation_error": ("none", "equal", "diagonal", "full"),
+    "initial": ("conditional", "year-before", "first-year"),
+}
+
+
+def as_names(option: str, given: Any) -> list[str]:
+    """One name or several, without repeats."""
+    names: list[Any] = (
+        [given] if isinstance(given, str) else list(given) if isinstance(given, Iterable) else [None]
+    )
+    if not all(isinstance(name, str) and name.strip() for name in names):
+        raise InputError(f"{option} is {given!r}; give names, such as ['cod', 'sprat'].")
+    if len(set(names)) < len(names):
+        raise InputError(f"{option} names {max(names, key=names.count)} twice. Give it once.")
+    return [str(name) for name in names]
+
+
+def as_mapping(option: str, given: Any) -> dict[str, Any]:
+    if given is not None and not (isinstance(given, Mapping) and all(isinstance(key, str) for key in given)):
+        raise InputError(f"{option} is {given!r}; give a mapping from names to values.")
+    return dict(given or {})
+
+
+def checked_fit_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of `fit`, checked and in one form each."""
+    options = dict(given)
+    for name, choices in _CHOICES.items():
+        check_choice(name, options[name], choices)
+    for name in ("columns", "fix", "observation_variance", "states", "hold", "priors"):
+        options[name] = as_mapping(name, options[name])
+    for name in ("forbid", "force"):
+        options[name] = as_names(name, options[name])
+    if options["series"] is not None:
+        options["series"] = as_names("series", options["series"])
+    options["states"] = {state: as_names(f"state {state}", of) for state, of in options["states"].items()}
+
+    lag, covariates = check_count("lag", options["lag"], least=0, most=_MOST_LAG), options["covariates"]
+    names = as_names("covariates", covariates)
+    check_count("The number of covariates", len(names), least=0, most=MOST_COVARIATES)
+    lags = covariates if isinstance(covariates, Mapping) else dict.fromkeys(names, lag)
+    options["covariates"] = {
+        n: check_count(f"The lag of {n}", k, least=0, most=_MOST_LAG) for n, k in lags.items()
+    }
+
+    if (years := options["years"]) is not None:
+        if not (isinstance(years, tuple | list) and len(years) == 2):
+            raise InputError(f"years is {years!r}; give the first and last, such as (1988, 2014).")
+        first = check_count("The first year", years[0], least=-(10**9))
+        options["years"] = (first, check_count("The last year", years[1], least=first))
+    check_count("replicates", options["replicates"], least=0, most=100_000)
+    check_count("forecast", options["forecast"], least=0, most=200)
+    if options["holdout"] is not None:
+        check_count("holdout", options["holdout"], least=0, most=MOST_YEARS)
+    check_sampling(**{name: options[name] for name in ("chains", "draws", "warmup", "seed")})
+    for name in ("priors", "shrinkage", "stationary"):
+        if options[name] and not options["bayes"]:
+            raise InputError(f"{name} applies to a Bayesian fit. Add bayes (--bayes), or leave it out.")
+    return options
