@@ -4,18 +4,29 @@
 functions check their input and return a result that prints, plots and saves.
 """
 
-from fishweb.age._biology import Biology
-from fishweb.age._catch_curve import CatchCurves, catch_curve
-from fishweb.age._dynamics import Scenario, simulate
-from fishweb.age._equilibrium import equilibrium
-from fishweb.age._fishing_map import FishingMap, fishing_map
-from fishweb.age._project import Projection, project
-from fishweb.age._reconstruct import Reconstruction, ShareEstimate, reconstruct, ssb_from_share
-from fishweb.age._recruitment import Recruitment
-from fishweb.age._reference import ReferencePoints, reference_points
-from fishweb.age._scenarios import load_scenarios
-from fishweb.age._stock import StockData, read_stock
-from fishweb.age._stock_recruit import StockRecruitFit, stock_recruit
+from typing import TYPE_CHECKING
+
+from fishweb._core.lazy import lazy_exports as _lazy_exports
+
+if TYPE_CHECKING:
+    from fishweb.age._catch_curve.api import catch_curve
+    from fishweb.age._catch_curve.result import CatchCurves
+    from fishweb.age._data.api import read_stock
+    from fishweb.age._data.result import StockData
+    from fishweb.age._data.scenarios import load_scenarios
+    from fishweb.age._model.biology import Biology
+    from fishweb.age._model.dynamics import Scenario, simulate
+    from fishweb.age._model.equilibrium import equilibrium
+    from fishweb.age._model.recruitment import Recruitment
+    from fishweb.age._project.api import project
+    from fishweb.age._project.fishing_map import fishing_map
+    from fishweb.age._project.result import FishingMap, Projection
+    from fishweb.age._reconstruct.api import reconstruct, ssb_from_share
+    from fishweb.age._reconstruct.result import Reconstruction, ShareEstimate
+    from fishweb.age._reference.api import reference_points
+    from fishweb.age._reference.result import ReferencePoints
+    from fishweb.age._stock_recruit.api import stock_recruit
+    from fishweb.age._stock_recruit.result import StockRecruitFit
 
 __all__ = [
     "Biology",
@@ -41,3 +52,27 @@ __all__ = [
     "ssb_from_share",
     "stock_recruit",
 ]
+
+__getattr__, __dir__ = _lazy_exports(
+    __name__,
+    {
+        "_catch_curve.api": ["catch_curve"],
+        "_catch_curve.result": ["CatchCurves"],
+        "_data.api": ["read_stock"],
+        "_data.result": ["StockData"],
+        "_data.scenarios": ["load_scenarios"],
+        "_model.biology": ["Biology"],
+        "_model.dynamics": ["Scenario", "simulate"],
+        "_model.equilibrium": ["equilibrium"],
+        "_model.recruitment": ["Recruitment"],
+        "_project.api": ["project"],
+        "_project.fishing_map": ["fishing_map"],
+        "_project.result": ["FishingMap", "Projection"],
+        "_reconstruct.api": ["reconstruct", "ssb_from_share"],
+        "_reconstruct.result": ["Reconstruction", "ShareEstimate"],
+        "_reference.api": ["reference_points"],
+        "_reference.result": ["ReferencePoints"],
+        "_stock_recruit.api": ["stock_recruit"],
+        "_stock_recruit.result": ["StockRecruitFit"],
+    },
+)

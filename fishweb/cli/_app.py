@@ -14,7 +14,8 @@ from fishweb._core.errors import FishwebError, InputError
 from fishweb._core.progress import clock
 from fishweb._core.runtime import cache_compiled_code
 from fishweb._options.outputs import command_line
-from fishweb.cli import _age, _decline, _example, _show
+from fishweb.age import _commands as age
+from fishweb.cli import _decline, _example, _show
 from fishweb.foodweb._commands import COMMANDS
 from fishweb.mar import _commands as mar
 from fishweb.surplus import _commands as surplus
@@ -28,7 +29,7 @@ for command in COMMANDS:
     app.command()(command)
 app.add_typer(surplus.app, name="surplus")
 app.add_typer(mar.app, name="mar")
-app.add_typer(_age.app, name="age")
+app.add_typer(age.app, name="age")
 app.command()(_decline.decline)
 app.command()(_example.example)
 app.command()(_show.show)

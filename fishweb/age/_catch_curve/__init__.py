@@ -1,0 +1,1 @@
+"""Mortality from the decline of catch with age."""

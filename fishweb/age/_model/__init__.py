@@ -1,0 +1,1 @@
+"""An age-structured stock as pure JAX functions."""

@@ -1,0 +1,1 @@
+"""Stochastic projections, by scenario or over a grid of fishing."""

@@ -1,0 +1,1 @@
+"""Past spawning biomass."""
