@@ -1,7 +1,7 @@
 """What every analysis returns: an immutable record that prints, plots, saves and reopens."""
 
 import dataclasses
-import importlib.util
+import importlib
 import os
 import pkgutil
 from abc import ABC, abstractmethod
@@ -37,8 +37,6 @@ class Kind(NamedTuple):
 
 def _registered(kind: str, entry: str) -> Any:
     method = kind.partition(".")[0]
-    if method in _METHODS and not importlib.util.find_spec(f"fishweb.{method}._kinds"):
-        return getattr(importlib.import_module(f"fishweb.report._{method}"), entry, None)
     kinds = importlib.import_module(f"fishweb.{method}._kinds").KINDS if method in _METHODS else {}
     name = getattr(kinds.get(kind), entry, None)
     return name and pkgutil.resolve_name(f"fishweb.{method}.{name}")

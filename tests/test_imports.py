@@ -1,14 +1,22 @@
 """Imports run one way, and asking for help loads nothing heavy."""
 
 import ast
+import graphlib
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
 
-PACKAGE = Path(__file__).resolve().parents[1] / "fishweb"
-MODELS = ["foodweb", "surplus", "mar", "age", "decline"]
+import fishweb
+
+PACKAGE = Path(fishweb.__file__).parent
+FILES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
+METHODS = ["foodweb", "surplus", "mar", "age", "decline"]
 # From the bottom up. A part may import those of lower layers, and none of its own layer.
 LAYERS = [
     ["_core"],
@@ -17,50 +25,97 @@ LAYERS = [
     ["_plot"],
     ["_result"],
     ["_options"],
-    MODELS,
-    ["report"],
+    METHODS,
     ["cli"],
     ["__main__"],
 ]
 RANK = {part: rank for rank, layer in enumerate(LAYERS) for part in layer}
-# Names that `from fishweb import ...` finds elsewhere.
-HOMES = {"Result": "_result", "load": "_result", "TableFile": "io", "read_table": "io"}
+# Inside a method, by folder or by file, from the bottom up. A module may also import those of its own row.
+ALGORITHMS = "any other"
+INSIDE = [
+    ["_model", "_models"],
+    ["_solvers"],
+    ["_long_run"],
+    [ALGORITHMS, "result"],
+    ["figures", "explorer", "api", "fishing_map", "_kinds"],
+    ["_options", "command", "_commands"],
+]
 HEAVY = {"jax", "numpy", "pandas", "xarray", "scipy", "matplotlib", "numpyro", "arviz", "statsmodels"}
 
 
-def imported(source):
-    """The full name of everything that a module imports, inside functions too."""
-    for node in ast.walk(ast.parse(source.read_text(encoding="utf-8"))):
+def _statements(module):
+    """Each imported name with the module that it is asked of, inside functions and type checks too."""
+    for node in ast.walk(ast.parse(FILES[module].read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            yield from ((alias.name, "") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            assert not node.level, f"{source} has a relative import"
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            assert not node.level, f"{module} has a relative import"
+            yield from ((node.module, alias.name) for alias in node.names)
 
 
-def sources(part):
-    return list((PACKAGE / part).rglob("*.py")) or [PACKAGE / f"{part}.py"]
+def _home(module, name):
+    if f"{module}.{name}" in FILES:
+        return f"{module}.{name}"
+    if module in FILES and FILES[module].name == "__init__.py":
+        return next((_home(*export) for export in _statements(module) if export[1] == name), module)
+    return module
+
+
+@cache
+def imported(module):
+    return {_home(*statement) for statement in _statements(module) if statement[1] != "__version__"}
+
+
+def own_imports(part):
+    for module in FILES:
+        if module.split(".")[1:2] == [part]:
+            yield from ((module, other) for other in imported(module) & FILES.keys())
+
+
+def row_inside(module):
+    names = module.split(".")[2:]
+    if not names:
+        return len(INSIDE) - 1  # Commands reach the analyses through the method's own exports.
+    rows = {name: row for row, layer in enumerate(INSIDE) for name in layer}
+    return rows.get(names[0], rows.get(names[-1].removeprefix("_"), rows[ALGORITHMS]))
 
 
 def test_every_part_has_a_layer():
-    assert {path.relative_to(PACKAGE).parts[0].removesuffix(".py") for path in PACKAGE.rglob("*.py")} == {
-        "__init__",
-        *RANK,
-    }
+    assert {module.split(".")[1] for module in FILES if module != "fishweb"} == set(RANK)
 
 
 @pytest.mark.parametrize("part", RANK)
 def test_imports_run_downwards(part):
-    for source in sources(part):
-        for name in imported(source):
-            root, other, *_ = (*name.split("."), "")
-            if root == "fishweb" and other not in ("", part, "__version__"):
-                assert RANK[HOMES.get(other, other)] < RANK[part], f"{source} imports {name}"
+    for module, other in own_imports(part):
+        theirs = other.split(".")[1]
+        assert theirs == part or RANK[theirs] < RANK[part], f"{module} imports {other}"
 
 
-def test_one_module_calls_arviz():
-    callers = {path.name for path in PACKAGE.rglob("*.py") for name in imported(path) if name == "arviz"}
-    assert callers == {"_arviz.py"}
+@pytest.mark.parametrize("method", METHODS)
+def test_imports_run_downwards_inside_a_method(method):
+    for module, other in own_imports(method):
+        if other.startswith(f"fishweb.{method}"):
+            assert row_inside(other) <= row_inside(module), f"{module} imports {other}"
+
+
+def test_there_is_no_cycle():
+    graph = {module: imported(module) & FILES.keys() for module in FILES}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(FILES)
+
+
+@pytest.mark.parametrize("method", [method for method in METHODS if method != "decline"])
+def test_each_analysis_has_one_folder(method):
+    for kind in __import__(f"fishweb.{method}._kinds", fromlist=["KINDS"]).KINDS.values():
+        folder = PACKAGE / method / kind.result.partition(".")[0]
+        assert {"api", "result", "figures", "command"} <= {path.stem for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("library", "caller"),
+    [("arviz", "fishweb.inference._arviz")],
+)
+def test_one_module_calls(library, caller):
+    assert {module for module in FILES if library in imported(module)} == {caller}
 
 
 def test_help_loads_no_heavy_library():

@@ -1,4 +1,4 @@
-"""fishweb's errors, and the checks on arguments that every door shares."""
+"""fishweb's errors, and the checks on arguments that every analysis shares."""
 
 import difflib
 import math

@@ -30,7 +30,7 @@ Priors = Annotated[
 
 
 def parse_priors(texts: Sequence[str] | None) -> dict[str, str]:
-    """Repeated `--prior` options as the `priors=` of a door, which reads and checks each one."""
+    """Repeated `--prior` options as the `priors=` of an analysis, which reads and checks each one."""
     return parse_assignments("--prior", texts, form="'NAME=lognormal(0.3, 0.5)'")
 
 

@@ -15,7 +15,8 @@ from fishweb._core.progress import clock
 from fishweb._core.runtime import cache_compiled_code
 from fishweb._options.outputs import command_line
 from fishweb.age import _commands as age
-from fishweb.cli import _decline, _example, _show
+from fishweb.cli import _example, _show
+from fishweb.decline._command import decline
 from fishweb.foodweb._commands import COMMANDS
 from fishweb.mar import _commands as mar
 from fishweb.surplus import _commands as surplus
@@ -30,7 +31,7 @@ for command in COMMANDS:
 app.add_typer(surplus.app, name="surplus")
 app.add_typer(mar.app, name="mar")
 app.add_typer(age.app, name="age")
-app.command()(_decline.decline)
+app.command()(decline)
 app.command()(_example.example)
 app.command()(_show.show)
 

@@ -104,13 +104,13 @@ def read_roles(
     stack: tuple[str, str] | None = None,
     spread: tuple[str, str] | None = None,
 ) -> Table:
-    """Read the columns that a door needs, checked and under the names of their roles.
+    """Read the columns that an analysis needs, checked and under the names of their roles.
 
     A role is any name: "year", "catch", "cod.fishing", or a series that the user asked for. It matches
     a header in any case. Its kind is "year", "number", "non-negative", "positive" or "text".
 
     Args:
-        source: The door's data: a file name, a `TableFile` or a DataFrame.
+        source: The analysis's data: a file name, a `TableFile` or a DataFrame.
         required: The kind of each role that must have a column.
         optional: Likewise for roles that may be absent; they are then absent from the frame.
         columns: The user's `{role: header}`.

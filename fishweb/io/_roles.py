@@ -12,7 +12,7 @@ from fishweb.io._numbers import calendar_year, is_numeric
 
 @dataclasses.dataclass
 class Request:
-    """What a door asks of a table. `read_roles` describes the fields."""
+    """What an analysis asks of a table. `read_roles` describes the fields."""
 
     required: Mapping[str, str]
     optional: Mapping[str, str]

@@ -1,4 +1,4 @@
-"""A user's table as a door receives it."""
+"""A user's table as an analysis receives it."""
 
 import dataclasses
 from typing import Any
@@ -11,7 +11,7 @@ from fishweb.io._cells import Cells, Column
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Table:
-    """Checked data, with what a door needs to speak of it in the user's terms.
+    """Checked data, with what an analysis needs to speak of it in the user's terms.
 
     Attributes:
         frame: One column per role found, then the `rest`. Sorted by the key and indexed from 0.

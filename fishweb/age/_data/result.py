@@ -12,7 +12,7 @@ class StockData(Result):
     """A stock's input tables.
 
     Attributes:
-        at_age: A row for each year and age, and a column for each quantity. Every door takes it as data.
+        at_age: A row for each year and age, and a column for each quantity. Every analysis takes it as data.
         sum_of_products: For each year, catch numbers times catch weights, the `reported` catch and their
             `ratio`. It is empty unless all three files are there.
     """

@@ -1,18 +1,17 @@
 """A calibration: the fit, its residuals and its parameters."""
 
-from collections.abc import Callable
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fishweb._plot.style import BLUE, COLOURS, DIVERGING, GREY, panels
+from fishweb._result import Drawings
 from fishweb.foodweb._calibrate.result import Calibration
 from fishweb.foodweb._labels import label, quantity, title
 
 
-def figures(result: Calibration) -> dict[str, Callable[..., Figure]]:
-    drawings: dict[str, Callable[..., Figure]] = {"fit": fit, "residuals": residuals}
+def figures(result: Calibration) -> Drawings:
+    drawings: Drawings = {"fit": fit, "residuals": residuals}
     if len(result.settings["free"]) > 1:
         drawings["correlation"] = correlation
     return drawings | ({"posterior": posterior} if result.posterior_groups else {})

@@ -1,18 +1,17 @@
 """An optimum: where it lies in the sweep, and the run under it."""
 
-from collections.abc import Callable
-
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from fishweb._plot.style import BLUE, GREY, SEQUENTIAL, VERMILION, panels
+from fishweb._result import Drawings
 from fishweb.foodweb._labels import label, title
 from fishweb.foodweb._optimise.result import Optimum
 
 
-def figures(result: Optimum) -> dict[str, Callable[..., Figure]]:
+def figures(result: Optimum) -> Drawings:
     return {"years": years, "sweep": sweep} if result.settings["yearly"] else {"sweep": sweep, "years": years}
 
 

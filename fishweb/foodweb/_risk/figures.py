@@ -1,6 +1,6 @@
 """Maps and curves of the risk of collapse."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
@@ -12,6 +12,7 @@ from matplotlib.ticker import PercentFormatter
 
 from fishweb._core.errors import InputError, unknown_name
 from fishweb._plot.style import BLUE, GREY, VERMILION, panels
+from fishweb._result import Drawings
 from fishweb.foodweb._labels import label
 from fishweb.foodweb._risk.result import Risk
 
@@ -19,7 +20,7 @@ _LEVELS = {0.05: "--", 0.5: "-"}
 _CHANCE = "Probability of collapse"
 
 
-def figures(result: Risk) -> dict[str, Callable[..., Figure]]:
+def figures(result: Risk) -> Drawings:
     return {"risk": risk} | ({"threshold": threshold} if len(result.thresholds) else {})
 
 

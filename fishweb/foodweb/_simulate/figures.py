@@ -1,19 +1,18 @@
 """A run over time."""
 
-from collections.abc import Callable
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fishweb._plot.style import GREY, panels
+from fishweb._result import Drawings
 from fishweb.foodweb._labels import biomass, label, quantity
 from fishweb.foodweb._simulate.result import RunResult
 
 _SEASONS_SHOWN = 5
 
 
-def figures(result: RunResult) -> dict[str, Callable[..., Figure]]:
+def figures(result: RunResult) -> Drawings:
     return {"years": years} | ({"seasons": seasons} if result.within_season.data_vars else {})
 
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Generator, Iterator
 from types import ModuleType
 from typing import Any
 
-import fishweb
-from fishweb._core.errors import ComputationError, InputError
+from fishweb import __version__
+from fishweb._core.errors import ComputationError, FishwebError, InputError
 
 
 def _distributed() -> ModuleType:
@@ -36,10 +36,8 @@ def check_client(client: Any) -> None:
 
 
 def _on_worker(version: str, work: Callable[[Any], Any], points: range, given: Any) -> tuple[range, Any]:
-    if fishweb.__version__ != version:
-        raise ComputationError(
-            f"A worker has fishweb {fishweb.__version__}, not {version}. Install the same."
-        )
+    if __version__ != version:
+        raise ComputationError(f"A worker has fishweb {__version__}, not {version}. Install the same.")
     return points, work(given)
 
 
@@ -55,7 +53,7 @@ def run(
         # Asked anew each time, since a queue's workers come and go.
         wanted = 2 * sum(client.nthreads().values()) + 8
         for task in itertools.islice(tasks, max(wanted - len(running), 0)):
-            future = client.submit(_on_worker, fishweb.__version__, work, *task, pure=False)
+            future = client.submit(_on_worker, __version__, work, *task, pure=False)
             running[future.key] = future
             finished.add(future)
 
@@ -65,7 +63,7 @@ def run(
             for future in batch:
                 yield running.pop(future.key).result()
             top_up()
-    except fishweb.FishwebError:
+    except FishwebError:
         raise
     except Exception as error:
         raise ComputationError(

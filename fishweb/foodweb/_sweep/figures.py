@@ -1,6 +1,6 @@
 """Maps and curves of a sweep."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from matplotlib.patches import Patch
 from fishweb._core.errors import InputError, unknown_name
 from fishweb._plot import style
 from fishweb._plot.style import BLUE, DIVERGING, SEQUENTIAL, VERMILION, panels
+from fishweb._result import Drawings
 from fishweb.foodweb._labels import label, quantity, title
 from fishweb.foodweb._sweep.fates import COLLAPSED, UNKNOWN, mark_curve, mark_map, mesh
 from fishweb.foodweb._sweep.result import SweepResult
@@ -37,7 +38,7 @@ _FATES = {
 }
 
 
-def figures(result: SweepResult) -> dict[str, Callable[..., Figure]]:
+def figures(result: SweepResult) -> Drawings:
     return {"map": outputs_map} | ({"regimes": regimes} if result.settings["long_run"] else {})
 
 

@@ -1,6 +1,6 @@
 """Bifurcation diagrams, curves of collapse and recovery, and sensitivities."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 
 from fishweb._core.errors import unknown_name
 from fishweb._plot.style import BLUE, GREEN, GREY, ORANGE, SKY, VERMILION, panels
+from fishweb._result import Drawings
 from fishweb.foodweb._labels import label
 from fishweb.foodweb._tipping.result import TippingPoints, name_of
 
@@ -26,7 +27,7 @@ _MARKERS = {
 _BARS = 12
 
 
-def figures(result: TippingPoints) -> dict[str, Callable[..., Figure]]:
+def figures(result: TippingPoints) -> Drawings:
     if result.settings["across"]:
         return {"plane": plane} | ({"sensitivity": sensitivity} if result.sensitivities is not None else {})
     return {"diagram": diagram} | ({"sensitivity": sensitivity} if result.sensitivities is not None else {})

@@ -1,4 +1,4 @@
-"""The door to fitting: from a user's table to a `Fit`."""
+"""`fit`: from a user's table to a `Fit`."""
 
 import dataclasses
 import inspect

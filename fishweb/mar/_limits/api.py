@@ -1,4 +1,4 @@
-"""The door to ecologically sustainable exploitation rates."""
+"""`limits`: the ecologically sustainable exploitation rates."""
 
 import dataclasses
 import os

@@ -1,4 +1,4 @@
-"""Checks on the arguments of the doors that need no data."""
+"""Checks on the arguments of `fit` and `limits` that need no data."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any

@@ -103,8 +103,7 @@ def assess(
 
 
 def _saved(path: Path, fitting: dict[str, Any]) -> "Assessment":
-    from fishweb import load
-    from fishweb import surplus
+    from fishweb import load, surplus
 
     defaults = surplus.assess.__kwdefaults__ or {}
     if changed := [name for name, value in fitting.items() if value != defaults[name]]:

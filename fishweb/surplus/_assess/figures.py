@@ -1,7 +1,5 @@
 """Figures of a stock assessment."""
 
-from collections.abc import Callable
-
 import matplotlib
 import numpy as np
 import pandas as pd
@@ -10,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 
 from fishweb._plot.style import BLUE, GREEN, GREY, ORANGE, SEQUENTIAL, VERMILION, YELLOW, panels
+from fishweb._result import Drawings
 from fishweb.surplus._assess.result import Assessment
 from fishweb.surplus._model.production import b_msy, f_msy
 
@@ -23,7 +22,7 @@ _QUADRANTS = {
 _MOST_DOTS = 1000
 
 
-def figures(result: Assessment) -> dict[str, Callable[..., Figure]]:
+def figures(result: Assessment) -> Drawings:
     drawings = {"status": _status, "kobe": _kobe, "projections": _projections, "residuals": _residuals}
     if result.prior_quantiles is not None:
         drawings["priors"] = _priors

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from fishweb._core.errors import InputError, unknown_name
 from fishweb._plot.style import BLUE, DIVERGING, GREEN, GREY, VERMILION, panels
+from fishweb._result import Drawings
 from fishweb.surplus._fit.result import ProductionFit, covariate_step
 
 _MOST_PANELS = 48
@@ -25,8 +26,8 @@ _MARKS = {
 Names = str | Sequence[str] | None
 
 
-def figures(result: ProductionFit) -> dict[str, Callable[..., Figure]]:
-    found: dict[str, Callable[..., Figure]] = {"production": _production, "residuals": _residuals}
+def figures(result: ProductionFit) -> Drawings:
+    found: Drawings = {"production": _production, "residuals": _residuals}
     if result.settings["covariate"]:
         several = result.curves.sizes["stock"] > 1
         found = {"effects": _effects} | found if several else found | {"effects": _effects}

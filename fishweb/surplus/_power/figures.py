@@ -1,17 +1,17 @@
 """Figures of a power analysis."""
 
-from collections.abc import Callable
 from itertools import cycle
 
 from matplotlib.figure import Figure
 
 from fishweb._plot.style import GREY, SEQUENTIAL, panels
+from fishweb._result import Drawings
 from fishweb.surplus._fit.figures import MOST_ROWS, Names, choose, shortened
 from fishweb.surplus._fit.result import covariate_step
 from fishweb.surplus._power.result import Power
 
 
-def figures(result: Power) -> dict[str, Callable[..., Figure]]:
+def figures(result: Power) -> Drawings:
     return {"power": _power, "stocks": _by_stock}
 
 

@@ -91,7 +91,7 @@ def decline(
     """
     window = None if lengths is None else _lengths(lengths)
 
-    from fishweb.decline import analyse
+    from fishweb.decline._api import analyse
 
     result = analyse(
         file,

@@ -1,7 +1,7 @@
 """Figures of a decline analysis."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,14 +16,15 @@ from matplotlib.ticker import MaxNLocator
 
 from fishweb._core.errors import InputError, unknown_name
 from fishweb._plot.style import BLUE, GREY, ORANGE, SEQUENTIAL, SKY, VERMILION, panels
-from fishweb.decline import DeclineAnalysis
+from fishweb._result import Drawings
+from fishweb.decline._result import DeclineAnalysis
 
 _MOST_PANELS = 40
 _MOST_BARS = 40
 _MODEL_COLOURS = {"interaction": SKY, "additive": ORANGE, "piscivore_only": "#DDDDDD", "none": "white"}
 
 
-def figures(result: DeclineAnalysis) -> dict[str, Callable[..., Figure]]:
+def figures(result: DeclineAnalysis) -> Drawings:
     fitted, searched = result.model is not None, not result.series.empty
     offered = {
         "surface": (surface, fitted or not searched),

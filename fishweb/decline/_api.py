@@ -1,4 +1,4 @@
-"""The door: tables in, a labelled result out."""
+"""`analyse`: tables in, a labelled result out."""
 
 import dataclasses
 from collections.abc import Iterable, Mapping
