@@ -13,7 +13,7 @@ import tomli_w
 import fishweb as fw
 from benchmarks.foodweb.random_webs import random_web, scipy_run
 from fishweb._core.runtime import core_count
-from fishweb.foodweb._models.file import from_toml
+from fishweb.foodweb._models.web import from_toml
 from fishweb.foodweb._solvers.batch import Batch
 
 NUDGE = 1e-4

@@ -14,7 +14,7 @@ import tomli_w
 
 import fishweb as fw
 from benchmarks._measure import peak_megabytes, print_machine, timed
-from fishweb.foodweb._models.file import from_toml, to_toml
+from fishweb.foodweb._models.web import from_toml, to_toml
 
 
 def web_of(species):

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from fishweb.foodweb._calibrate.result import Calibration
     from fishweb.foodweb._long_run.exponents import Exponent, invasion_rate, lyapunov_exponent
     from fishweb.foodweb._long_run.orbit import Orbit, orbit
-    from fishweb.foodweb._models.file import baltic, load
+    from fishweb.foodweb._models.load import baltic, load
     from fishweb.foodweb._models.web import FoodWeb
     from fishweb.foodweb._optimise.api import optimise
     from fishweb.foodweb._optimise.result import Optimum
@@ -53,7 +53,7 @@ __getattr__, __dir__ = _lazy_exports(
         "_calibrate.result": ["Calibration"],
         "_long_run.exponents": ["Exponent", "invasion_rate", "lyapunov_exponent"],
         "_long_run.orbit": ["Orbit", "orbit"],
-        "_models.file": ["baltic", "load"],
+        "_models.load": ["baltic", "load"],
         "_models.web": ["FoodWeb"],
         "_optimise.api": ["optimise"],
         "_optimise.result": ["Optimum"],

@@ -15,8 +15,7 @@ from fishweb.foodweb._calibrate.problem import Problem, checked_problem
 from fishweb.foodweb._calibrate.result import Calibration
 from fishweb.foodweb._calibrate.search import search
 from fishweb.foodweb._calibrate.uncertainty import Linearised
-from fishweb.foodweb._models.file import to_toml
-from fishweb.foodweb._models.web import FoodWeb
+from fishweb.foodweb._models.web import FoodWeb, to_toml
 from fishweb.foodweb._solvers import status as _status
 from fishweb.io import TableSource
 

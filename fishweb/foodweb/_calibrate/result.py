@@ -9,8 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from fishweb._result import Result
-from fishweb.foodweb._models.file import from_toml
-from fishweb.foodweb._models.web import FoodWeb
+from fishweb.foodweb._models.web import FoodWeb, from_toml
 from fishweb.inference import PosteriorMixin, sampling_fault
 
 

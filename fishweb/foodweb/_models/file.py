@@ -1,236 +1,41 @@
-"""Model files: TOML in, TOML out."""
+"""Between TOML and plain values, for every kind of model."""
 
-import os
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
-import pydantic
 import tomli_w
 
-from fishweb import datasets
-from fishweb._core.errors import InputError, unknown_name
-from fishweb.foodweb._models.stages import (
-    RESOURCE_KEYS,
-    SPECIES_KEYS,
-    SPECIES_OUTPUTS,
-    STAGE_KEYS,
-    Stage,
-    StageStructured,
-)
-from fishweb.foodweb._models.web import FoodWeb, plain_values
-from fishweb.io._files import check_output, read_bytes, replacing
+from fishweb._core.errors import InputError
+from fishweb.io._files import read_bytes
 
 FORMAT = 1
 MOST_BYTES = 1_000_000
-MOST_STATES = 300
-# Names that would collide with a column or a path.
-_RESERVED_TOP = {
-    *("kind", "species", "collapse", "stable", "method", "lower", "upper", "branch", "multiplier", "sample"),
-    "year",
-    "day",
-    "status",
-    "drifting",
-    "direction",
-    "regime",
-    "period",
-    "season_days",
-    "diet",
-}
-_RESERVED_STAGE = {
-    *SPECIES_KEYS,
-    *SPECIES_OUTPUTS,
-    *("diet", "persists", "can_invade", "invasion_rate", "collapse_probability"),
-}
 
 
-class _Table(pydantic.BaseModel):
-    model_config = pydantic.ConfigDict(extra="forbid", strict=True)
-
-
-class _Resource(_Table):
-    density: float
-    max_density: float
-    turnover: float
-
-
-class _Stage(_Table):
-    biomass: float
-    ingestion: float
-    half_saturation: float
-    efficiency: float
-    maintenance: float
-    growth_share: float
-    size_ratio: float | None = None
-    mortality: float
-    selectivity: float
-    landed: bool
-    diet: dict[str, float]
-
-    @pydantic.field_validator("diet", mode="before")
-    @classmethod
-    def _join_dotted_keys(cls, diet: Any) -> Any:
-        # Without quotes, TOML reads `clupeid.juvenile = 0.2` as a nested table.
-        if not isinstance(diet, dict):
-            return diet
-        joined = {}
-        for name, entry in diet.items():
-            nested = isinstance(entry, dict) and entry
-            for item, weight in (
-                {f"{name}.{k}": v for k, v in entry.items()} if nested else {name: entry}
-            ).items():
-                if item in joined:
-                    raise ValueError(f"{item} is listed twice")
-                joined[item] = weight
-        return joined
-
-
-class _Species(_Table):
-    fishing: float
-    continuous_share: float
-    stages: dict[str, _Stage] = pydantic.Field(min_length=1)
-
-
-class _Web(_Table):
-    format: int
-    name: str = "Food web"
-    biomass_unit: str = pydantic.Field(default="", max_length=60)
-    season_days: float
-    resources: dict[str, _Resource] = pydantic.Field(min_length=1)
-    species: dict[str, _Species] = pydantic.Field(min_length=1)
-
-
-def baltic() -> FoodWeb:
-    """Central Baltic cod and clupeids, after Soudijn et al. (2021)."""
-    return load(datasets.path("baltic"))
-
-
-def load(path: str | os.PathLike[str]) -> FoodWeb:
-    """Read a model file. `fishweb example baltic` writes one to start from."""
-    content = read_bytes(Path(path), most=MOST_BYTES)
+def read_text(path: Path) -> str:
+    content = read_bytes(path, most=MOST_BYTES)
     try:
         text = content.decode("utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
-    try:
-        return from_toml(re.sub(r"\r\n?", "\n", text))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    return re.sub(r"\r\n?", "\n", text)
 
 
-def from_toml(text: str) -> FoodWeb:
+def parse(text: str) -> dict[str, Any]:
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"broken TOML: {error}. Compare with `fishweb example baltic`.") from None
-    if document.get("format", FORMAT) != FORMAT:
+    if isinstance(version := document.get("format"), int) and version != FORMAT:
         raise InputError(
-            f"its format is {document['format']!r}, and this release reads format {FORMAT}. "
+            f"its format is {version}, and this release reads format {FORMAT}. "
             "Upgrade fishweb, or correct the line."
         )
-    try:
-        web = _Web.model_validate(document)
-    except pydantic.ValidationError as error:
-        raise _reworded(error) from None
-    model = _model_of(web)
-    values = {"season_days": web.season_days}
-    for name, resource in web.resources.items():
-        values |= {f"{name}.{key}": getattr(resource, key) for key in RESOURCE_KEYS}
-    for name, species in web.species.items():
-        values |= {f"{name}.{key}": getattr(species, key) for key in SPECIES_KEYS}
-        for short, stage in species.stages.items():
-            values |= {f"{name}.{short}.{key}": getattr(stage, key) for key in STAGE_KEYS}
-            values |= {f"{name}.{short}.diet.{item}": weight for item, weight in stage.diet.items()}
-    return FoodWeb(web.name, model, {}, web.biomass_unit.strip()).set(
-        {path: values[path] for path in model.paths}
-    )
+    return document
 
 
-def _reworded(error: pydantic.ValidationError) -> InputError:
-    # A misspelt key is both unknown and missing; the unknown one is the more useful.
-    problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-    *parents, key = (str(part) for part in problem["loc"])
-    place = f"[{'.'.join(parents)}]" if parents else "the top of the file"
-    if problem["type"] == "extra_forbidden":
-        table = {0: _Web, 2: _Resource if parents[:1] == ["resources"] else _Species}.get(
-            len(parents), _Stage
-        )
-        return unknown_name(f"key in {place}:", key, table.model_fields)
-    if problem["type"] == "missing":
-        return InputError(f"{place} lacks the key {key}. Add it; `fishweb example baltic` shows every key.")
-    wanted = {"float_type": "a number without quotes", "bool_type": "true or false", "too_short": "an entry"}
-    wanted |= {"string_type": "text in quotes", "string_too_long": "at most 60 characters"}
-    remedy = f"Give {wanted[problem['type']]}" if problem["type"] in wanted else problem["msg"]
-    return InputError(f"{key} in {place} is {problem['input']!r:.60}. {remedy}.")
-
-
-def _model_of(web: _Web) -> StageStructured:
-    for name in (*web.resources, *web.species):
-        _check_name(name, _RESERVED_TOP)
-        if name in web.resources and name in web.species:
-            raise InputError(f"{name} names both a resource and a species. Rename one.")
-    stages = []
-    for name, species in web.species.items():
-        for position, (short, stage) in enumerate(species.stages.items(), start=1):
-            _check_name(short, _RESERVED_STAGE)
-            is_last = position == len(species.stages)
-            place = f"[species.{name}.stages.{short}]"
-            if is_last and stage.size_ratio is not None:
-                raise InputError(f"{place} is the last stage, which has no size_ratio. Remove the key.")
-            if not is_last and stage.size_ratio is None:
-                raise InputError(f"{place} lacks the key size_ratio. Add it; only the last stage has none.")
-            stages.append(Stage(name, f"{name}.{short}", tuple(stage.diet), stage.landed, is_last))
-    model = StageStructured(tuple(web.resources), tuple(stages))
-    if len(model.states) > MOST_STATES:
-        raise InputError(f"it has {len(model.states)} resources and stages. Keep to {MOST_STATES}.")
-    for stage in stages:
-        for item in stage.diet:
-            if item not in model.states:
-                raise unknown_name(f"item in the diet of {stage.name}:", item, model.states)
-    return model
-
-
-def _check_name(name: str, reserved: set[str]) -> None:
-    if not re.fullmatch(r"\w[\w-]*", name):
-        raise InputError(f"the name {name!r} cannot be part of a path. Use letters, digits, _ and -.")
-    if name in reserved:
-        raise InputError(f"the name {name!r} is reserved for a column or path. Choose another.")
-
-
-def to_toml(web: FoodWeb) -> str:
-    model, values = web._model, plain_values(web)
-    assert isinstance(model, StageStructured)
-
-    def numbers(owner: str, keys: tuple[str, ...]) -> dict[str, Any]:
-        return {key: values[f"{owner}.{key}"] for key in keys if f"{owner}.{key}" in values}
-
-    def stage_table(stage: Stage) -> dict[str, Any]:
-        diet = numbers(f"{stage.name}.diet", stage.diet)
-        return {**numbers(stage.name, STAGE_KEYS), "landed": stage.landed, "diet": diet}
-
-    species = {
-        name: {
-            **numbers(name, SPECIES_KEYS),
-            "stages": {stage.name.partition(".")[2]: stage_table(stage) for stage in model.stages_of(name)},
-        }
-        for name in model.species
-    }
-    return tomli_w.dumps(
-        {
-            "format": FORMAT,
-            "name": web.name,
-            **({"biomass_unit": web.biomass_unit} if web.biomass_unit else {}),
-            "season_days": values["season_days"],
-            "resources": {name: numbers(name, RESOURCE_KEYS) for name in model.resources},
-            "species": species,
-        }
-    )
-
-
-def save(web: FoodWeb, path: str | os.PathLike[str]) -> None:
-    text = to_toml(web)
-    from_toml(text)  # Never write a file that cannot be opened.
-    with replacing(check_output(path, [".toml"])) as draft:
-        draft.write_text(text, encoding="utf-8")
+def as_text(document: dict[str, Any]) -> str:
+    return tomli_w.dumps({"format": FORMAT, **document})

@@ -105,6 +105,10 @@ class Model(ABC):
     def is_seasonal(self, values: Values, present: np.ndarray) -> np.ndarray:
         """Whether the time of year matters, at points where the species (rows) are `present`."""
 
+    @abstractmethod
+    def document(self, values: Values) -> dict[str, Any]:
+        """The model and its numbers as plain values, which model files and saved results hold."""
+
     def largest_community(self, values: Values) -> float:
         """The most biomass against which rarity is judged, so that a vast resource makes no species rare."""
         return math.inf

@@ -146,3 +146,23 @@ class StageStructured(Model):
 
     def identity(self) -> dict[str, Any]:
         return super().identity() | {f"{stage.name}.landed": stage.landed for stage in self.stages}
+
+    def document(self, values: Values) -> dict[str, Any]:
+        def numbers(owner: str, keys: tuple[str, ...]) -> dict[str, Any]:
+            return {key: values[f"{owner}.{key}"] for key in keys if f"{owner}.{key}" in values}
+
+        def stage_table(stage: Stage) -> dict[str, Any]:
+            diet = numbers(f"{stage.name}.diet", stage.diet)
+            return {**numbers(stage.name, STAGE_KEYS), "landed": stage.landed, "diet": diet}
+
+        species = {
+            name: {
+                **numbers(name, SPECIES_KEYS),
+                "stages": {
+                    stage.name.partition(".")[2]: stage_table(stage) for stage in self.stages_of(name)
+                },
+            }
+            for name in self.species
+        }
+        resources = {name: numbers(name, RESOURCE_KEYS) for name in self.resources}
+        return {"season_days": values["season_days"], "resources": resources, "species": species}

@@ -12,7 +12,10 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from fishweb._core.errors import InputError, unknown_name
+from fishweb.foodweb._models import file
 from fishweb.foodweb._models.interface import Model
+from fishweb.foodweb._models.stage_file import read_stages
+from fishweb.io._files import check_output, replacing
 
 
 class FoodWeb(eqx.Module):
@@ -55,9 +58,10 @@ class FoodWeb(eqx.Module):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file that `load` reads back exactly."""
-        from fishweb.foodweb._models.file import save
-
-        save(self, path)
+        text = to_toml(self)
+        from_toml(text)  # Never write a file that cannot be opened.
+        with replacing(check_output(path, [".toml"])) as draft:
+            draft.write_text(text, encoding="utf-8")
 
     def _unit(self, name: str, *, unnamed: str = "biomass") -> str:
         """The unit of an output or a parameter, in the model file's own unit of biomass."""
@@ -68,6 +72,18 @@ class FoodWeb(eqx.Module):
         species = ", ".join(f"{name} ({len(model.rows(name))} stages)" for name in model.species)
         resources = ", ".join(name for name in model.states if model.species_of(name) is None)
         return f"FoodWeb {self.name!r}: {species}; resources {resources}"
+
+
+def from_toml(text: str) -> FoodWeb:
+    document = file.parse(text)
+    model, values = read_stages(document)
+    web = FoodWeb(document.get("name", "Food web"), model, {}, document.get("biomass_unit", "").strip())
+    return web.set({path: values[path] for path in model.paths})
+
+
+def to_toml(web: FoodWeb) -> str:
+    unit = {"biomass_unit": web.biomass_unit} if web.biomass_unit else {}
+    return file.as_text({"name": web.name, **unit, **web._model.document(plain_values(web))})
 
 
 def as_float(value: Any) -> Array:
@@ -105,7 +121,7 @@ def check_output_name(model: Model, output: str) -> None:
 def checked_values(model: Model, path: str, given: Any, *, ndim: int) -> Any:
     """One value (ndim 0) or a list of them (ndim 1), checked as far as tracing allows."""
     check_path(model, path)
-    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(given))  # pyright: ignore
+    traced = is_traced(given)
     try:
         values = as_float(given) if traced else np.array(given, dtype=float)
     except (TypeError, ValueError):

@@ -10,9 +10,8 @@ from fishweb._core.errors import ComputationError, InputError, check_count, chec
 from fishweb._core.progress import progress_bar
 from fishweb._core.threads import parallel_map
 from fishweb.foodweb._calibrate.free import spans
-from fishweb.foodweb._models.file import to_toml
 from fishweb.foodweb._models.interface import Model
-from fishweb.foodweb._models.web import FoodWeb, check_web, plain_values, start_values
+from fishweb.foodweb._models.web import FoodWeb, check_web, plain_values, start_values, to_toml
 from fishweb.foodweb._optimise.goal import SLACK, Goal
 from fishweb.foodweb._optimise.grid_search import GridSearch, grid_search
 from fishweb.foodweb._optimise.margins import collapse_warnings, margins

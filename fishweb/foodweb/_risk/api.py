@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike
 
 from fishweb._core.errors import InputError, check_count
 from fishweb.foodweb._calibrate.result import Calibration
-from fishweb.foodweb._models.file import to_toml
-from fishweb.foodweb._models.web import FoodWeb, plain_values
+from fishweb.foodweb._models.web import FoodWeb, plain_values, to_toml
 from fishweb.foodweb._risk.draws import checked_fit, final_states, parameter_draws
 from fishweb.foodweb._risk.result import Risk
 from fishweb.foodweb._risk.work import Fates, Given, Thresholds

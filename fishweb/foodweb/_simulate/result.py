@@ -13,8 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from fishweb._core.errors import InputError
 from fishweb._result import Result
-from fishweb.foodweb._models.file import from_toml, to_toml
-from fishweb.foodweb._models.web import FoodWeb, check_output_name, collapsed_below
+from fishweb.foodweb._models.web import FoodWeb, check_output_name, collapsed_below, from_toml, to_toml
 from fishweb.foodweb._presented import Presented
 from fishweb.foodweb._solvers import status as _status
 

@@ -12,9 +12,8 @@ from fishweb._core.errors import InputError, check_choice, check_count
 from fishweb.foodweb._long_run.attractors import regime_names
 from fishweb.foodweb._long_run.long_run import LongRun
 from fishweb.foodweb._long_run.search import LONGEST_RUN
-from fishweb.foodweb._models.file import to_toml
 from fishweb.foodweb._models.interface import Model
-from fishweb.foodweb._models.web import FoodWeb, check_web, plain_values
+from fishweb.foodweb._models.web import FoodWeb, check_web, plain_values, to_toml
 from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._solvers.batch import Batch
 from fishweb.foodweb._solvers.blocks import Arrays, Where, block_size, gather, identify, run_blocks

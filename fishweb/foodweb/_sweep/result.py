@@ -12,8 +12,7 @@ import xarray as xr
 from fishweb._core.errors import InputError
 from fishweb._core.text import counted
 from fishweb._result import Result
-from fishweb.foodweb._models.file import from_toml
-from fishweb.foodweb._models.web import FoodWeb, collapsed_below
+from fishweb.foodweb._models.web import FoodWeb, collapsed_below, from_toml
 from fishweb.foodweb._presented import Presented
 from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._solvers.blocks import EARLIER_BLOCKS

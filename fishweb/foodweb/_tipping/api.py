@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 
 from fishweb._core.errors import InputError
 from fishweb._core.progress import progress_bar
-from fishweb.foodweb._models.file import to_toml
 from fishweb.foodweb._models.interface import Model
-from fishweb.foodweb._models.web import FoodWeb, check_web, checked_span, checked_values
+from fishweb.foodweb._models.web import FoodWeb, check_web, checked_span, checked_values, to_toml
 from fishweb.foodweb._solvers.batch import Batch
 from fishweb.foodweb._tipping.analysis import analyse
 from fishweb.foodweb._tipping.result import TippingPoints

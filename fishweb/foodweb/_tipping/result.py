@@ -7,8 +7,7 @@ from typing import Any
 import pandas as pd
 
 from fishweb._result import Result
-from fishweb.foodweb._models.file import from_toml
-from fishweb.foodweb._models.web import FoodWeb
+from fishweb.foodweb._models.web import FoodWeb, from_toml
 
 _RANKS_SHOWN = 8
 

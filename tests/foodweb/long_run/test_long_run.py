@@ -3,7 +3,7 @@ import pytest
 
 import fishweb as fw
 from fishweb.foodweb import sweep
-from fishweb.foodweb._models.file import to_toml
+from fishweb.foodweb._models.web import to_toml
 
 CONTINUOUS = {"cod.continuous_share": 1, "clupeid.continuous_share": 1}
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fishweb as fw
-from fishweb.foodweb._models.file import from_toml, to_toml
+from fishweb.foodweb._models.web import from_toml, to_toml
 
 TEXT = fw.datasets.path("baltic").read_text()
 

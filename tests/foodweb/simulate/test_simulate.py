@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import fishweb as fw
 from fishweb.foodweb import simulate
-from fishweb.foodweb._models.file import from_toml, to_toml
+from fishweb.foodweb._models.web import from_toml, to_toml
 
 YEARS = 10
 

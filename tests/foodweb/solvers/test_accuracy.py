@@ -11,7 +11,7 @@ import fishweb as fw
 from benchmarks.foodweb.accuracy import sweep_errors
 from benchmarks.foodweb.random_webs import random_web, scipy_run
 from fishweb.foodweb import simulate, sweep
-from fishweb.foodweb._models.file import from_toml, to_toml
+from fishweb.foodweb._models.web import from_toml, to_toml
 from fishweb.foodweb._solvers.batch import Batch
 
 

@@ -7,7 +7,7 @@ import tomli_w
 
 import fishweb as fw
 from fishweb.foodweb import invasion_rate, lyapunov_exponent, sweep, tipping_points
-from fishweb.foodweb._models.file import from_toml, to_toml
+from fishweb.foodweb._models.web import from_toml, to_toml
 from fishweb.foodweb._solvers.batch import Batch
 from fishweb.foodweb._tipping.ramp import push
 
