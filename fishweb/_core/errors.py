@@ -63,5 +63,6 @@ def check_float64() -> None:
 
     if not jax.config.jax_enable_x64:  # pyright: ignore[reportAttributeAccessIssue]
         raise InputError(
-            "This analysis needs 64-bit numbers, and JAX's 64-bit mode is off. Unset JAX_ENABLE_X64."
+            "This analysis needs 64-bit numbers, and JAX's 64-bit mode is off. Unset JAX_ENABLE_X64, "
+            "or call jax.config.update('jax_enable_x64', True)."
         )

@@ -1,42 +1,71 @@
-"""Process-wide JAX settings. Importing this module does not import JAX."""
+"""How fishweb sets up JAX. It changes no environment variable, and does not itself import JAX."""
 
+import importlib.util
 import os
 import sys
+import traceback
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-# Lets XLA compile a whole while loop into one CPU kernel, which jax 0.12 does unasked.
-WHOLE_LOOP_OPTION = "xla_cpu_small_while_loop_byte_threshold"
-_EXTRA_OPTIONS = "--xla_backend_extra_options="
+from fishweb._core.whole_loops import compile_whole_loops
+
+
+def when_jax_loads(action: Callable[[Any], None]) -> None:
+    """Call `action(jax)` now if JAX is loaded, or else at the end of its import."""
+    if "jax" in sys.modules:
+        action(sys.modules["jax"])
+    else:
+        sys.meta_path.insert(0, _AfterJax(action))
+
+
+class _AfterJax:
+    def __init__(self, action: Callable[[Any], None]) -> None:
+        self.action, self.searching = action, False
+
+    def find_spec(self, name: str, *_: Any) -> Any:
+        if name != "jax" or self.searching:
+            return None
+        self.searching = True
+        try:
+            spec: Any = importlib.util.find_spec(name)
+        finally:
+            self.searching = False
+        if spec is not None:
+            load = spec.loader.exec_module
+            spec.loader.exec_module = lambda module: (load(module), self.action(module))
+        return spec
 
 
 def configure_jax() -> None:
-    """Turn on float64 and whole-loop compilation, leaving the user's own settings alone."""
-    if "JAX_ENABLE_X64" not in os.environ:
-        os.environ["JAX_ENABLE_X64"] = "1"
-        if "jax" in sys.modules:
-            sys.modules["jax"].config.update("jax_enable_x64", True)
-    flags = os.environ.get("XLA_FLAGS", "")
-    if WHOLE_LOOP_OPTION not in flags:
-        option = f"{_EXTRA_OPTIONS}{WHOLE_LOOP_OPTION}=100000000"
-        merged = (
-            flags.replace(_EXTRA_OPTIONS, option + ",") if _EXTRA_OPTIONS in flags else f"{flags} {option}"
-        )
-        os.environ["XLA_FLAGS"] = merged.strip()
+    """Make 64-bit numbers the default, unless the user has chosen."""
+    # JAX keeps no record of whether its False was chosen, so the importing program's own text must tell.
+    chosen = "jax" in sys.modules and any(
+        "jax_enable_x64" in frame.f_code.co_consts for frame, _ in traceback.walk_stack(sys._getframe(1))
+    )
+
+    def configure(jax: Any) -> None:
+        if not chosen and "JAX_ENABLE_X64" not in os.environ:
+            jax.config.update("jax_enable_x64", True)
+        compile_whole_loops(jax)
+
+    when_jax_loads(configure)
 
 
 def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fishweb"
 
 
-def cache_compiled_code() -> None:
-    """Keep compiled code on disk between runs. Call before JAX is imported."""
-    try:
-        folder = Path(os.environ.get("JAX_COMPILATION_CACHE_DIR") or cache_folder())
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return  # Without a writable home the only loss is compile time.
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+def cache_compiled_code(jax: Any) -> None:
+    """Keep compiled code on disk between commands, where the user has not named a place of their own."""
+    if not jax.config.jax_compilation_cache_dir:
+        try:
+            cache_folder().mkdir(parents=True, exist_ok=True)
+        except (OSError, RuntimeError):
+            return  # Without a writable home the only loss is compile time.
+        jax.config.update("jax_compilation_cache_dir", str(cache_folder()))
+    if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
 def core_count() -> int:

@@ -12,7 +12,7 @@ import typer
 from fishweb import __version__
 from fishweb._core.errors import FishwebError, InputError
 from fishweb._core.progress import clock
-from fishweb._core.runtime import cache_compiled_code
+from fishweb._core.runtime import cache_compiled_code, when_jax_loads
 from fishweb._options.outputs import command_line
 from fishweb.age import _commands as age
 from fishweb.cli import _example, _show
@@ -76,7 +76,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
-    cache_compiled_code()
+    when_jax_loads(cache_compiled_code)
     gc.set_threshold(200_000)  # Importing and tracing make many objects and little garbage.
     status = run(sys.argv[1:])
     if status == _INTERRUPTED:
