@@ -4,20 +4,18 @@ import dataclasses
 
 import numpy as np
 
-from fishweb.foodweb._long_run.coordinates import Coordinates
+from fishweb.foodweb._long_run.ramp import ramp
 from fishweb.foodweb._long_run.search import find_attractors
 from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._solvers.batch import Batch
 from fishweb.foodweb._solvers.blocks import Arrays
-from fishweb.foodweb._tipping.ramp import seed_absent
 
 # The varied parameters and the state, with points along the last axis.
 Given = tuple[np.ndarray, np.ndarray]
 
 # A run takes ever longer to settle as it nears a threshold. Finding each draw's as closely as
 # `tipping_points` does would take seconds a draw, for digits that the spread between draws swamps.
-_LONG_STEPS, _SHORT_STEPS = 16, 128
-_PATIENCE = 768
+_STEPS, _HALVINGS, _PATIENCE = 16, 3, 768
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -64,26 +62,17 @@ class Thresholds:
         return bracket
 
     def _raise(self, species: str, varied: np.ndarray, state: np.ndarray) -> np.ndarray:
-        """Each run starts where the last ended. A long step that ends badly is retaken in short ones."""
-        coordinates, which = Coordinates.of(self.batch), self.batch.model.species.index(species)
-        count, absent, value = state.shape[1], coordinates.totals(state) == 0, varied[self.row]
-        kept, lost, kept_state = np.full(count, -np.inf), np.full(count, np.inf), state.copy()
-        short, points = np.zeros(count, bool), np.arange(count)
-        while len(points):
-            found = find_attractors(self.batch, varied[:, points], state[:, points], _PATIENCE)
-            decided = found.status == _status.OK
-            keeps, failed = decided & found.persists[which], ~decided & (found.status != _status.UNDECIDED)
-            state[:, points] = coordinates.without(
-                seed_absent(coordinates, np.nan_to_num(found.final)), absent[:, points]
-            )
-            kept[points[keeps]], kept_state[:, points[keeps]] = value[points[keeps]], state[:, points[keeps]]
-            retake = ~keeps & ~failed & ~short[points] & (kept[points] > -np.inf)
-            loses = decided & ~keeps & ~retake
-            lost[points[loses]] = value[points[loses]]
-            kept[points[failed]] = lost[points[failed]] = np.nan
-            back = points[retake]
-            value[back], state[:, back], short[back] = kept[back], kept_state[:, back], True
-            points = points[~loses & ~failed & (value[points] < self.high)]
-            step = (self.high - self.low) / np.where(short[points], _SHORT_STEPS, _LONG_STEPS)
-            value[points] = np.minimum(value[points] + step, self.high)
-        return np.array([kept, lost])
+        first_step = (self.high - self.low) / _STEPS
+        kept, lost, _ = ramp(
+            self.batch,
+            varied,
+            state,
+            self.row,
+            self.high,
+            species,
+            first_step=first_step,
+            halvings=_HALVINGS,
+            patience=_PATIENCE,
+        )
+        unknown = np.isnan(kept) & np.isnan(lost)
+        return np.where(unknown, np.nan, [np.nan_to_num(kept, nan=-np.inf), np.nan_to_num(lost, nan=np.inf)])

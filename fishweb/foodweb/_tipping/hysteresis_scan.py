@@ -8,11 +8,11 @@ import numpy as np
 
 from fishweb.foodweb._long_run.attractors import Attractors
 from fishweb.foodweb._long_run.coordinates import RARE
+from fishweb.foodweb._long_run.ramp import PATIENCE, ramp, seed_absent
 from fishweb.foodweb._long_run.search import find_attractors
 from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._tipping.continuation import Node
 from fishweb.foodweb._tipping.diagram import Branch, Diagram, Place
-from fishweb.foodweb._tipping.ramp import PATIENCE, ramp, seed_absent
 from fishweb.foodweb._tipping.system import RANGE_END, VANISHES, Line
 
 # Shares of the line.
@@ -219,8 +219,9 @@ class HysteresisScan:
         for species in np.flatnonzero(present & ~self._present(later.state)):
             name, goal = line.batch.model.species[species], float(line.value(later.share))
             start = line.varied(stop.share), seed_absent(line.coordinates, stop.state[:, None])
+            half = (goal - float(line.value(stop.share))) / 2
             kept, lost, state = (
-                part[..., 0] for part in ramp(line.batch, *start, line.row, goal, name, steps=2)
+                part[..., 0] for part in ramp(line.batch, *start, line.row, goal, name, first_step=half)
             )
             if kept == goal:
                 later = self._settle((state, later.share))[0] or later

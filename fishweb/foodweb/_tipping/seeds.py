@@ -4,10 +4,10 @@ import numpy as np
 
 from fishweb.foodweb._long_run.attractors import Attractors
 from fishweb.foodweb._long_run.invasion import invasion_rates
+from fishweb.foodweb._long_run.ramp import PATIENCE, seed_absent
 from fishweb.foodweb._long_run.search import find_attractors
 from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._tipping.hysteresis_scan import Settled, failures, settled_runs
-from fishweb.foodweb._tipping.ramp import PATIENCE, seed_absent
 from fishweb.foodweb._tipping.system import Line
 
 _SHARES = 8

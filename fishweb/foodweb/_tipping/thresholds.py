@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from fishweb.foodweb._long_run.invasion import invasion_rates
+from fishweb.foodweb._long_run.ramp import PATIENCE
 from fishweb.foodweb._long_run.search import find_attractors
 from fishweb.foodweb._tipping.continuation import Node
 from fishweb.foodweb._tipping.diagram import Branch, Diagram
 from fishweb.foodweb._tipping.hysteresis_scan import Loss
-from fishweb.foodweb._tipping.ramp import PATIENCE
 from fishweb.foodweb._tipping.seeds import Seeds
 from fishweb.foodweb._tipping.sensitivity import critical_mode, threshold_derivatives
 from fishweb.foodweb._tipping.system import QUICK_RTOL, VANISHES, Line

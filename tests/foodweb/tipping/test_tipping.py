@@ -7,9 +7,9 @@ import tomli_w
 
 import fishweb as fw
 from fishweb.foodweb import invasion_rate, lyapunov_exponent, sweep, tipping_points
+from fishweb.foodweb._long_run.ramp import ramp
 from fishweb.foodweb._models.web import from_toml, to_toml
 from fishweb.foodweb._solvers.batch import Batch
-from fishweb.foodweb._tipping.ramp import push
 
 
 @pytest.fixture(scope="module")
@@ -91,12 +91,12 @@ def test_the_small_stable_stock_below_the_invasion_point_is_real(baltic, diagram
     assert not grid["drifting"].any()
 
 
-def test_a_slow_push_brackets_the_same_collapse(baltic):
+def test_a_slow_ramp_brackets_the_same_collapse(baltic):
     batch, values = Batch.of(baltic, ["cod.fishing", "clupeid.fishing"], rtol=1e-5), np.array([0.4, 0.2])
     row = batch.varied.index("cod.fishing")
     varied = np.repeat(values[:, None], 3, axis=1)
     varied[row, 1], varied[batch.varied.index("clupeid.fishing"), 2] = 0.9, 1.0
-    kept, lost, _ = push(batch, varied, batch.start(varied), row, 1.0, "cod", steps=16)
+    kept, lost, _ = ramp(batch, varied, batch.start(varied), row, 1.0, "cod", first_step=0.6 / 16)
     assert kept[0] < 0.482765 < lost[0] + 1e-3 < kept[0] + 2e-3
     np.testing.assert_array_equal([kept[1:], lost[1:]], [[np.nan, 1.0], [0.9, np.nan]])
 
@@ -178,7 +178,7 @@ def test_a_depleted_start_does_not_hide_the_collapse(baltic):
 
 
 @pytest.mark.slow
-def test_with_continuous_reproduction_the_collapse_is_where_a_slow_push_finds_it(baltic):
+def test_with_continuous_reproduction_the_collapse_is_where_a_slow_ramp_finds_it(baltic):
     web = baltic.set(
         {"cod.continuous_share": 1, "clupeid.continuous_share": 1, "clupeid_food.max_density": 95}
     )

@@ -8,9 +8,6 @@ from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._solvers.batch import Batch
 
 PATIENCE = 6000  # Years to wait at each step.
-# A long step can leave an attractor's basin although the attractor goes on, so a loss counts only
-# once the step has been halved this often.
-_HALVINGS = 6
 
 
 def seed_absent(coordinates: Coordinates, state: np.ndarray) -> np.ndarray:
@@ -19,9 +16,21 @@ def seed_absent(coordinates: Coordinates, state: np.ndarray) -> np.ndarray:
 
 
 def ramp(
-    batch: Batch, varied: np.ndarray, state: np.ndarray, row: int, end: float, species: str, *, steps: int
+    batch: Batch,
+    varied: np.ndarray,
+    state: np.ndarray,
+    row: int,
+    end: float,
+    species: str,
+    *,
+    first_step: float,
+    halvings: int = 6,
+    patience: int = PATIENCE,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Move `varied[row]` towards `end` in steps, each run starting on the attractor of the last.
+
+    A long step can leave an attractor's basin although the attractor goes on, so a loss counts only once the
+    step has been halved `halvings` times.
 
     Returns:
         For each point, the last value at which the species surely persists, the first at which it is
@@ -31,12 +40,12 @@ def ramp(
     coordinates, which = Coordinates.of(batch), batch.model.species.index(species)
     count, absent = state.shape[1], coordinates.totals(state) == 0
     varied, state, kept_state = varied.copy(), state.copy(), state.copy()
-    step, halved = (end - varied[row]) / steps, np.zeros(count, int)
+    step, halved = np.full(count, first_step), np.zeros(count, int)
     kept, lost, doubtful = np.full(count, np.nan), np.full(count, np.nan), np.full(count, np.nan)
     points = np.arange(count)
     while len(points):
         value = varied[row, points]
-        found = find_attractors(batch, varied[:, points], state[:, points], PATIENCE)
+        found = find_attractors(batch, varied[:, points], state[:, points], patience)
         decided, waiting = found.status == _status.OK, found.status == _status.UNDECIDED
         keeps, loses = decided & found.persists[which], decided & ~found.persists[which]
         state[:, points] = coordinates.without(
@@ -48,7 +57,7 @@ def ramp(
         step[cleared], halved[cleared] = 2 * step[cleared], halved[cleared] - 1
         doubtful[cleared[halved[cleared] == 0]] = np.nan
 
-        final = loses & ((halved[points] == _HALVINGS) | np.isnan(kept[points]))
+        final = loses & ((halved[points] == halvings) | np.isnan(kept[points]))
         lost[points[final]] = value[final]
         back = points[loses & ~final]
         doubtful[back] = varied[row, back]
