@@ -1,6 +1,6 @@
 """JAX's primitives on whole arrays. An array is a NumPy array of nodes, so moving numbers costs nothing."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import Any
 
@@ -10,6 +10,7 @@ from fishweb._lanes import elementwise
 from fishweb._lanes.graph import BOOL, Graph, Node, Unsupported
 
 Nodes = Any  # A NumPy array of nodes.
+_MOST_SORTED = 32
 
 
 def each(function: Callable[..., Node], *arrays: Any) -> Nodes:
@@ -19,12 +20,6 @@ def each(function: Callable[..., Node], *arrays: Any) -> Nodes:
 def constants(g: Graph, values: Any, dtype: Any) -> Nodes:
     dtype = np.dtype(dtype)
     return each(lambda value: g.constant(value, dtype), np.asarray(values, dtype))
-
-
-def _known(indices: Nodes) -> np.ndarray:
-    if not all(node.known for node in indices.flat):
-        raise Unsupported("it gathers or scatters by an index that differs between points")
-    return np.array([int(node.detail) for node in indices.flat], np.int64).reshape(indices.shape)
 
 
 def _broadcast(g: Graph, x: Nodes, *, shape: Any, broadcast_dimensions: Any) -> Nodes:
@@ -51,104 +46,6 @@ def _pad(g: Graph, x: Nodes, filler: Nodes, *, padding_config: Any) -> Nodes:
 
 def _iota(g: Graph, *, dtype: Any, shape: Any, dimension: int) -> Nodes:
     return constants(g, np.indices(shape)[dimension], dtype)
-
-
-def _starts(g: Graph, start: Node, room: int) -> list[tuple[int, Node]]:
-    """Each place where a window may start, and whether it does. A start out of bounds is clamped."""
-    if start.known or not room:
-        return [(min(max(int(start.detail), 0), room) if room else 0, g.constant(True, BOOL))]
-    start = g.convert(start, np.dtype("i8")) if start.dtype.itemsize < 4 else start
-    tests = [g.apply("le", start, 0), *(g.apply("eq", start, place) for place in range(1, room))]
-    return list(enumerate([*tests, g.apply("le", g.constant(room, start.dtype), start)]))
-
-
-def _windows(g: Graph, shape: Any, sizes: Any, starts: Sequence[Nodes]) -> Iterator[tuple[Any, Node]]:
-    if not starts:
-        yield (), g.constant(True, BOOL)
-        return
-    for place, here in _starts(g, starts[0][()], shape[0] - sizes[0]):
-        for rest, there in _windows(g, shape[1:], sizes[1:], starts[1:]):
-            yield (slice(place, place + sizes[0]), *rest), g.apply("and", here, there)
-
-
-def _dynamic_slice(g: Graph, x: Nodes, *starts: Nodes, slice_sizes: Any) -> Nodes:
-    (first, _), *others = _windows(g, x.shape, slice_sizes, starts)
-    chosen = x[first]
-    for window, here in others:
-        chosen = each(partial(g.select, here), x[window], chosen)
-    return chosen
-
-
-def _dynamic_update_slice(g: Graph, x: Nodes, update: Nodes, *starts: Nodes) -> Nodes:
-    x = x.copy()
-    for window, here in _windows(g, x.shape, update.shape, starts):
-        x[(*window, ...)] = each(partial(g.select, here), update, x[window])
-    return x
-
-
-def _indexed(shape: Any, sizes: Any, indices: Nodes, axes: Any, mode: Any) -> Iterator[tuple[Any, Any]]:
-    """The position of each index of a gather or scatter, and its window, which is None if dropped."""
-    known = _known(indices)
-    for position in np.ndindex(known.shape[:-1]):
-        start = np.zeros(len(shape), int)
-        start[list(axes)] = known[position]
-        inside = np.clip(start, 0, np.subtract(shape, sizes))
-        if (inside == start).all() or mode.name == "CLIP":
-            yield position, (*map(slice, inside, inside + sizes), ...)
-        elif mode.name == "FILL_OR_DROP":
-            yield position, None
-        else:
-            raise Unsupported("it indexes out of bounds")
-
-
-def _unbatched(numbers: Any) -> Any:
-    if numbers.operand_batching_dims:
-        raise Unsupported("it gathers or scatters under vmap")
-    return numbers
-
-
-def _gather(
-    g: Graph,
-    x: Nodes,
-    indices: Nodes,
-    *,
-    dimension_numbers: Any,
-    slice_sizes: Any,
-    mode: Any,
-    fill_value: Any,
-) -> Nodes:
-    numbers = _unbatched(dimension_numbers)
-    kept = [size for axis, size in enumerate(slice_sizes) if axis not in numbers.collapsed_slice_dims]
-    result = np.empty((*indices.shape[:-1], *kept), object)
-    for position, window in _indexed(x.shape, slice_sizes, indices, numbers.start_index_map, mode):
-        found = x[window].reshape(kept) if window else constants(g, fill_value, x.flat[0].dtype)
-        result[(*position, ...)] = found
-    return np.moveaxis(result, range(indices.ndim - 1, result.ndim), numbers.offset_dims)
-
-
-def _scatter(
-    combine: str | None,
-    g: Graph,
-    x: Nodes,
-    indices: Nodes,
-    updates: Nodes,
-    *,
-    dimension_numbers: Any,
-    mode: Any,
-    update_jaxpr: Any,
-) -> Nodes:
-    applied = [equation.primitive.name for equation in update_jaxpr.eqns] if update_jaxpr else []
-    if applied != ([combine] if combine else []):
-        raise Unsupported("it scatters through a function")
-    numbers, x = _unbatched(dimension_numbers), x.copy()
-    updates = np.moveaxis(updates, numbers.update_window_dims, range(indices.ndim - 1, updates.ndim))
-    lengths = iter(updates.shape[indices.ndim - 1 :])
-    sizes = [1 if axis in numbers.inserted_window_dims else next(lengths) for axis in range(x.ndim)]
-    for position, window in _indexed(x.shape, sizes, indices, numbers.scatter_dims_to_operand_dims, mode):
-        if window:
-            new = updates[(*position, ...)].reshape(sizes)
-            x[window] = each(partial(elementwise.RULES[combine], g), x[window], new) if combine else new
-    return x
 
 
 def _pairwise(combine: Callable[[Node, Node], Node], nodes: Sequence[Node]) -> Node:
@@ -189,6 +86,33 @@ def _position(comparison: str, g: Graph, x: Nodes, *, axes: Any, index_dtype: An
         return place
 
     return _along(find, x, axes)
+
+
+def _sort_row(g: Graph, row: Nodes, keys: int) -> Nodes:
+    """Stably and with NaN last. The row is shaped (entries, operands), and its first operands are keys."""
+    if all(node.known for node in row[:, :keys].flat):
+        return row[np.lexsort([[node.detail for node in key] for key in row.T[:keys][::-1]])]
+    if len(row) > _MOST_SORTED:
+        raise Unsupported(f"it sorts over {_MOST_SORTED} computed numbers")
+
+    def before(x: Node, y: Node) -> Node:
+        return g.apply("and", g.apply("eq", x, x), g.invert(g.apply("le", y, x)))
+
+    # Only neighbours are exchanged, so equal keys keep their order.
+    for turn in range(len(row)):
+        for place in range(turn % 2, len(row) - 1, 2):
+            pair, swap = row[place : place + 2], g.constant(False, BOOL)
+            for x, y in pair.T[:keys][::-1]:
+                swap = g.apply("or", before(y, x), g.apply("and", swap, g.invert(before(x, y))))
+            pair[...] = each(partial(g.select, swap), pair[::-1], pair)
+    return row
+
+
+def _sort(g: Graph, *xs: Nodes, dimension: int, num_keys: int) -> list[Nodes]:
+    rows = np.moveaxis(np.stack(xs, -1), dimension, -2)
+    for position in np.ndindex(rows.shape[:-2]):
+        rows[position] = _sort_row(g, rows[position], num_keys)
+    return list(np.moveaxis(rows, (-1, -2), (0, dimension + 1)))
 
 
 def _dot_general(
@@ -242,14 +166,10 @@ RULES: dict[str, Callable[..., Any]] = {
     "slice": _slice,
     "pad": _pad,
     "iota": _iota,
-    "dynamic_slice": _dynamic_slice,
-    "dynamic_update_slice": _dynamic_update_slice,
-    "gather": _gather,
-    "scatter": partial(_scatter, None),
-    "scatter-add": partial(_scatter, "add"),
     **{f"reduce_{name}": partial(_reduce, rule) for name, rule in _REDUCTIONS.items()},
     **{f"reduce_{name}": partial(_reduce, name) for name in ("and", "or")},
     **{f"cum{name}": partial(_cumulate, rule) for name, rule in _REDUCTIONS.items()},
+    "sort": _sort,
     "argmax": partial(_position, "le"),
     "argmin": partial(_position, "ge"),
     "dot_general": _dot_general,

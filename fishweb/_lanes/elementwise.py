@@ -110,6 +110,18 @@ def _select_n(g: Graph, which: Node, *cases: Node) -> Node:
     return chosen
 
 
+def _totally_ordered(comparison: str, g: Graph, x: Node, y: Node) -> Node:
+    """In the order -NaN, -inf, -0, 0, inf, NaN, which is that of the bits once negatives are reversed."""
+
+    def rank(node: Node) -> Node:
+        if node.dtype.kind != "f":
+            return node
+        bits = g.bitcast(node, np.dtype(f"i{node.dtype.itemsize}"))
+        return g.select(g.apply("lt", bits, 0), g.apply("xor", bits, np.iinfo(bits.dtype).max), bits)
+
+    return g.apply(comparison, rank(x), rank(y))
+
+
 def _reciprocal(g: Graph, x: Node) -> Node:
     return g.apply("div", _number(g, 1, x), x)
 
@@ -125,6 +137,7 @@ RULES: dict[str, Rule] = {
     "add_any": _direct("add"),
     "gt": _mirrored("lt"),
     "ge": _mirrored("le"),
+    **{f"{name}_to": partial(_totally_ordered, name) for name in ("lt", "le")},
     "not": lambda g, x: g.invert(x),
     "max": partial(_extreme, True),
     "min": partial(_extreme, False),

@@ -76,6 +76,12 @@ def _element(dtype: np.dtype) -> str:
     return "i1" if dtype.kind == "b" else f"i{8 * dtype.itemsize}"
 
 
+def _literal(constant: Node) -> str:
+    is_float = constant.dtype.kind == "f"
+    text = f"0x{int(np.float64(constant.detail).view('u8')):016X}" if is_float else int(constant.detail)
+    return f"{_element(constant.dtype)} {text}"
+
+
 def _needed(results: Sequence[Node]) -> set[Node | Region]:
     needed: set[Node | Region] = set()
     waiting = list(results)
@@ -114,6 +120,7 @@ class _Writer:
         self.lanes, self.needed = lanes, needed
         self.lines: list[str] = []
         self.declarations: dict[str, str] = {}
+        self.stack: list[str] = []
         self.names: dict[Node, str] = {}
         self.block = "entry"
 
@@ -167,17 +174,19 @@ class _Writer:
     def node(self, node: Node) -> str:
         operation, kind = node.operation, self.type(node.dtype)
         if operation == "constant":
-            is_float = node.dtype.kind == "f"
-            text = f"0x{int(np.float64(node.detail).view('u8')):016X}" if is_float else int(node.detail)
-            splat, name = f"splat ({_element(node.dtype)} {text})", f"@constant{len(self.declarations)}"
-            if not is_float or node.detail == 0:
+            splat, name = f"splat ({_literal(node)})", f"@constant{len(self.declarations)}"
+            if node.dtype.kind != "f" or node.detail == 0:
                 return splat
             # Read once onto the stack. A literal would have its whole address loaded again at each use.
             self.declarations[name] = f"{name} = private constant {kind} {splat}"
             return self.write(f"load volatile {kind}, ptr {name}")
         if operation == "input":
             return self.write(f"load {kind}, ptr {self.address(*node.detail)}, align {node.dtype.itemsize}")
+        if operation == "table":
+            return self.table(node)
         first, *others = node.arguments
+        if operation == "lookup":
+            return self.lookup(first, others[0])
         if operation == "result":
             return self.names[first]
         if operation == "select":
@@ -192,6 +201,33 @@ class _Writer:
             start = f"fneg {kind}" if node.dtype.kind == "f" else f"sub {kind} zeroinitializer,"
             return self.write(f"{start} {self.names[first]}")
         return self.write(f"{_binary(operation, first.dtype)} {self.typed(first)}, {self.names[others[0]]}")
+
+    def table(self, node: Node) -> str:
+        if node.detail:
+            name, entries = f"@table{node.number}", ", ".join(map(_literal, node.detail))
+            kind = f"[{len(node.detail)} x {_element(node.dtype)}]"
+            self.declarations[name] = f"{name} = private constant {kind} [{entries}]"
+            return name
+        name, kind = f"%table{node.number}", self.type(node.dtype)
+        self.stack.append(f"{name} = alloca {kind}, i32 {len(node.arguments)}")
+        for row, entry in enumerate(node.arguments):
+            address = self.write(f"getelementptr {kind}, ptr {name}, i32 {row}")
+            self.lines.append(f"store {self.typed(entry)}, ptr {address}")
+        return name
+
+    def lookup(self, table: Node, index: Node) -> str:
+        """Lane by lane: few processors have a gather instruction that is faster."""
+        vector, element = "poison", _element(table.dtype)
+        width = 1 if table.detail else self.lanes
+        for lane in range(self.lanes):
+            row = self.write(f"extractelement {self.typed(index)}, i32 {lane}")
+            place = f"ptr {self.names[table]}, i32 {row}, i32 {lane % width}"
+            address = self.write(f"getelementptr [{width} x {element}], {place}")
+            value = self.write(f"load {element}, ptr {address}")
+            vector = self.write(
+                f"insertelement {self.type(table.dtype)} {vector}, {element} {value}, i32 {lane}"
+            )
+        return vector
 
     def suffix(self, dtype: np.dtype) -> str:
         return f"v{self.lanes}{'f' if dtype.kind == 'f' else 'i'}{8 * dtype.itemsize}"
@@ -255,6 +291,7 @@ def emit(graph: Graph, carry: Sequence[Node], record: Sequence[Node], dtype: np.
     return "\n".join(
         [
             "define internal i64 @step(ptr %p0, ptr %p1, ptr %p2, i64 %stride, i64 %passes) #0 {\nentry:",
+            *writer.stack,
             *writer.lines,
             "}",
             _DRIVER.format(**mode, bits=target.bits, tile_bytes=target.bits // 8),

@@ -14,6 +14,8 @@ import numpy as np
 
 BOOL = np.dtype(bool)
 MOST_NODES = 2_000_000
+# A table of computed numbers takes a vector on the stack for each.
+_LONGEST_TABLES = {"constant": 50_000, "computed": 2_000}
 
 
 class Unsupported(Exception):
@@ -101,14 +103,14 @@ class Graph:
         region.items.append(node)
         return node
 
-    def _shared(self, operation: str, dtype: np.dtype, *arguments: Node) -> Node:
-        key = operation, dtype, arguments
+    def _shared(self, operation: str, dtype: np.dtype, *arguments: Node, detail: Any = None) -> Node:
+        key = operation, dtype, arguments, detail
         if key not in self._nodes:
             region = self.top
             for argument in arguments:
                 if argument.region.depth > region.depth:
                     region = argument.region
-            self._nodes[key] = self._new(operation, dtype, arguments, None, region)
+            self._nodes[key] = self._new(operation, dtype, arguments, detail, region)
         return self._nodes[key]
 
     def input(self, dtype: np.dtype, place: Any) -> Node:
@@ -154,6 +156,21 @@ class Graph:
             inner, yes, _ = yes.arguments
             which = self.apply("and", which, inner)
         return self._shared("select", yes.dtype, which, yes, no)
+
+    def table(self, entries: Sequence[Node]) -> Node:
+        """Numbers laid out in memory for `lookup`. Constants are its `detail`, and others its arguments."""
+        kind = "constant" if all(entry.known for entry in entries) else "computed"
+        if len(entries) > _LONGEST_TABLES[kind]:
+            raise Unsupported(f"it looks up a table of over {_LONGEST_TABLES[kind]:,} {kind} numbers")
+        if kind == "constant":
+            return self._shared("table", entries[0].dtype, detail=tuple(entries))
+        return self._shared("table", entries[0].dtype, *entries)
+
+    def lookup(self, table: Node, index: Node) -> Node:
+        """An index outside the table gives its last entry."""
+        index, last = self.convert(index, np.dtype("u4")), len(table.detail or table.arguments) - 1
+        index = self.select(self.apply("lt", index, last), index, self.constant(last, index.dtype))
+        return self._shared("lookup", table.dtype, table, index)
 
     def convert(self, node: Node, dtype: np.dtype) -> Node:
         """The same number in another type. A float saturates as an integer, and NaN becomes 0."""

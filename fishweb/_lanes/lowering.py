@@ -1,6 +1,7 @@
 """From a jaxpr to a graph. Each lane gets the result that the function would give for its point alone."""
 
 import inspect
+import math
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache, partial
 from typing import Any
@@ -9,11 +10,12 @@ import jax
 import numpy as np
 from jax.extend.core import Literal
 
-from fishweb._lanes import arrays, elementwise
+from fishweb._lanes import arrays, elementwise, indexing
 from fishweb._lanes.arrays import Nodes, constants, each
 from fishweb._lanes.graph import BOOL, Graph, Node, Unsupported
 
 _MOST_UNROLLED = 16
+_LARGEST_ARRAY = 250_000
 _CALLS = {
     **dict.fromkeys(("jit", "pjit", "remat2"), "jaxpr"),
     **dict.fromkeys(("closed_call", "custom_jvp_call", "custom_vjp_call"), "call_jaxpr"),
@@ -26,7 +28,7 @@ _EQUINOX = {
 # Options that cannot change a result, or that repeat what the shapes say. Any other that a rule does not
 # take must be None, so that a new version of JAX cannot change a meaning unnoticed.
 _HINTS = {
-    *("weak_type", "precision", "unique_indices", "indices_are_sorted", "update_consts"),
+    *("weak_type", "precision", "unique_indices", "indices_are_sorted", "update_consts", "is_stable"),
     *("unroll", "linear", "_split_transpose", "num_consts", "num_carry", "ft_in", "ft_out"),
 }
 
@@ -45,9 +47,18 @@ def _understood(rule: Callable[..., Any], equation: Any) -> dict[str, Any]:
     return {name: value for name, value in equation.params.items() if name in taken}
 
 
+def _check_sizes(jaxpr: Any) -> None:
+    """Before any work, since every entry of an array becomes a Python object."""
+    inside = (variable for equation in jaxpr.eqns for variable in (*equation.invars, *equation.outvars))
+    for variable in (*jaxpr.constvars, *inside):
+        if math.prod(getattr(variable.aval, "shape", ())) > _LARGEST_ARRAY:
+            raise Unsupported(f"it uses an array of over {_LARGEST_ARRAY:,} numbers")
+
+
 def evaluate(g: Graph, active: Node, program: Any, arguments: Sequence[Nodes]) -> list[Nodes]:
     """The results of a jaxpr. Loops take no steps in the lanes that are not `active`."""
     jaxpr = getattr(program, "jaxpr", program)
+    _check_sizes(jaxpr)
     values = {
         variable: constants(g, value, variable.aval.dtype)
         for variable, value in zip(jaxpr.constvars, getattr(program, "consts", ()), strict=True)
@@ -74,7 +85,7 @@ def _apply(g: Graph, active: Node, equation: Any, inputs: list[Nodes]) -> Sequen
     primitive = equation.primitive
     if rule := elementwise.RULES.get(primitive.name):
         return [each(partial(rule, g, **_understood(rule, equation)), *inputs)]
-    if rule := arrays.RULES.get(primitive.name):
+    if rule := arrays.RULES.get(primitive.name) or indexing.RULES.get(primitive.name):
         results = rule(g, *inputs, **_understood(rule, equation))
         return results if primitive.multiple_results else [results]
     if rule := CONTROL.get(primitive.name):

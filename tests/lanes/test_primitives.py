@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from jax import lax
 
-from fishweb._lanes import arrays, elementwise, lowering
+from fishweb._lanes import arrays, elementwise, indexing, lowering
 
 EDGES = [0.0, -0.0, 0.5, -0.5, 1, -1, 1.5, 2, -2, 2.5, -3, 1e-9, 1e-30, 1e30, -1e30, np.inf, -np.inf, np.nan]
 UNARY = [
@@ -53,7 +53,25 @@ def index(x):
     return jnp.clip(jnp.nan_to_num(x), -9, 9).astype(int)
 
 
+def long(m):
+    """Too many entries to be chosen among by selects."""
+    return jnp.concatenate([m, 2 * m, m - 1, -m])
+
+
+def look_up(table, m):
+    at = index(4 * m[0])
+    found = [table.at[at].get(mode=mode) for mode in ("fill", "clip")]
+    return jnp.stack([*found, table[at], table[at.astype("uint8")], lax.dynamic_slice(table, at[:1], (4,))])
+
+
+def scatter(name, m):
+    at = index(m[0, 0]) + np.arange(2)
+    changed = [getattr(m.at[at, 1:], name)(m[:2, :3], mode=mode) for mode in ("drop", "clip")]
+    return jnp.stack(changed)
+
+
 SOME = np.array([2, 0, 2])
+TABLE = np.arange(-5, 7) ** 3
 ARRAY_CASES = {
     "broadcast": lambda m: jnp.broadcast_to(m[:, None], (3, 2, 4)),
     "transpose and reverse": lambda m: m.T[::-1],
@@ -69,6 +87,23 @@ ARRAY_CASES = {
     "gather outside": lambda m: jnp.stack([m.at[SOME + 1].get(mode=mode) for mode in ("fill", "clip")]),
     "scatter": lambda m: m.at[SOME[:2], 1:].set(m[1:, :3]).at[7].set(0.0, mode="drop"),
     "scatter-add": lambda m: m.at[:, SOME].add(m[:, :3]),
+    "short table": lambda m: look_up(m[1], m),
+    "computed table": lambda m: look_up(m.ravel(), m),
+    "computed booleans": lambda m: look_up(m.ravel() > 0, m),
+    **{f"table of {kind}": lambda m, k=kind: look_up(jnp.asarray(TABLE.astype(k)), m) for kind in "dfbl?"},
+    "window in a table": lambda m: lax.dynamic_slice(long(m), (index(3 * m[0, 0]), index(m[0, 1])), (2, 2)),
+    "column of a table": lambda m: long(m)[index(3 * m[0]), 2],
+    "table in a loop": lambda m: lax.fori_loop(0, 20, lambda i, x: x + x[(i + index(x[0])) % 12], m.ravel()),
+    "gather by row": lambda m: jnp.take_along_axis(m, index(m[:, :2]), axis=1),
+    "scatter by row": lambda m: jax.vmap(lambda row: row.at[index(row[0])].add(row[1]))(m),
+    **{
+        f"{name} at an index": partial(scatter, name)
+        for name in ("set", "add", "subtract", "multiply", "min", "max")
+    },
+    "sort": lambda m: jnp.append(jnp.sort(m, axis=0), jnp.argsort(m.ravel())),
+    "sort by two keys": lambda m: jnp.stack(lax.sort((m[0] > 0, m[1], m[2]), num_keys=2)),
+    "sort by constants": lambda m: lax.sort((SOME, np.array([np.nan, 3, 1]), m[:, 0]), num_keys=2)[2],
+    "search": lambda m: jnp.stack([jnp.searchsorted(jnp.sort(m[0]), m, side) for side in ("left", "right")]),
     **{
         name: partial(getattr(jnp, name), axis=0)
         for name in ("sum", "prod", "max", "min", "argmax", "argmin")
@@ -189,4 +224,4 @@ def test_every_rule_has_a_case():
     traced += [jax.make_jaxpr(lambda x, f=f: f(x.reshape(3, 4)))(np.ones(12)) for f in ARRAY_CASES.values()]
     # test_integers passes every number through this one.
     tested = {"bitcast_convert_type", *(name for program in traced for name in names(program))}
-    assert {*elementwise.RULES, *arrays.RULES, *lowering.CONTROL} - tested == set()
+    assert {*elementwise.RULES, *arrays.RULES, *indexing.RULES, *lowering.CONTROL} - tested == set()

@@ -130,12 +130,16 @@ def test_subnormal_numbers_are_flushed_inside_only(both):
 @pytest.mark.parametrize(
     ("function", "reason"),
     [
-        (jnp.sort, "sort"),
+        (lambda x: jnp.sort(jnp.tile(x, 20)), "sorts over"),
         (lambda x: x.at[1].apply(jnp.sin), "scatters through a function"),
         (lambda x: jax.pure_callback(np.sin, x, x), "pure_callback"),
         (lambda x: (x * 1j).real, "complex"),
         (lambda x: x.astype(jnp.bfloat16).astype(float), "bfloat16"),
-        (lambda x: x[(x > 0).astype(int)], "differs between points"),
+        (lambda x: jnp.tile(x, 1000)[x.astype(int)], "table of over 2,000 computed"),
+        (lambda x: jnp.zeros(60_000)[x.astype(int)], "table of over 50,000 constant"),
+        (lambda x: jnp.zeros(10**9)[x.astype(int)], "array of over"),
+        (lambda x: jnp.asarray(np.ones(10**6))[x.astype(int)], "array of over"),
+        (lambda x: jnp.zeros(60_000).at[x.astype(int)].set(x), "writes to over"),
         (lambda x: lax.reshape(jnp.outer(x, x), (9,), (1, 0)), "option dimensions"),
     ],
 )
