@@ -11,7 +11,7 @@ from fishweb._lanes.graph import Graph, Node
 _LN2_HIGH, _LN2_LOW = 0.693359375, -2.1219444005469058e-4
 
 
-def _polynomial(g: Graph, x: Node, coefficients: Sequence[float]) -> Node:
+def polynomial(g: Graph, x: Node, coefficients: Sequence[float]) -> Node:
     """The constant term first. Its even and odd parts are two chains that a processor overlaps."""
     square, parts = g.apply("mul", x, x), []
     for terms in (coefficients[::2], coefficients[1::2]):
@@ -40,7 +40,7 @@ def _reduced(g: Graph, x: Node) -> tuple[Node, Node, Node]:
     series = [1 / math.factorial(order) for order in range(1, 14 if x.dtype.itemsize == 8 else 8)]
     half = g.apply("floor", g.apply("mul", n, 0.5))
     halves = _power_of_two(g, half), _power_of_two(g, g.apply("sub", n, half))
-    return *halves, g.apply("mul", r, _polynomial(g, r, series))
+    return *halves, g.apply("mul", r, polynomial(g, r, series))
 
 
 def exp(g: Graph, x: Node) -> Node:
@@ -53,6 +53,11 @@ def expm1(g: Graph, x: Node) -> Node:
     power = g.apply("mul", a, b)
     near = g.apply("add", g.apply("mul", power, m), g.apply("sub", power, 1))
     return g.select(g.apply("lt", x, 40), near, exp(g, x))
+
+
+def tanh(g: Graph, x: Node) -> Node:
+    m = expm1(g, g.apply("mul", g.apply("fabs", x), -2))
+    return g.apply("copysign", g.apply("div", m, g.apply("add", m, 2)), x)
 
 
 def log(g: Graph, x: Node) -> Node:
@@ -68,7 +73,7 @@ def log(g: Graph, x: Node) -> Node:
     m = g.bitcast(g.apply("add", g.apply("and", shifted, 2**floats.nmant - 1), bits(0.5**0.5)), x.dtype)
     s = g.apply("div", g.apply("sub", m, 1), g.apply("add", m, 1))
     series = [2 / order for order in range(1, 22 if x.dtype.itemsize == 8 else 10, 2)]
-    rest = g.apply("mul", s, _polynomial(g, g.apply("mul", s, s), series))
+    rest = g.apply("mul", s, polynomial(g, g.apply("mul", s, s), series))
     value = g.apply("add", g.apply("add", rest, g.apply("mul", n, _LN2_LOW)), g.apply("mul", n, _LN2_HIGH))
     value = g.select(g.apply("lt", x, np.inf), value, x)
     value = g.select(g.apply("lt", x, 0), g.constant(np.nan, x.dtype), value)

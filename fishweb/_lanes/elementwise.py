@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fishweb._lanes import elementary
+from fishweb._lanes import elementary, periodic
 from fishweb._lanes.graph import FUNCTIONS, Graph, Node, Unsupported
 
 Rule = Callable[..., Node]
@@ -59,7 +59,7 @@ def _div(g: Graph, x: Node, y: Node) -> Node:
 
 def _rem(g: Graph, x: Node, y: Node) -> Node:
     if x.dtype.kind == "f":
-        return g.apply("fmod", x, y)
+        return periodic.fmod(g, x, y)
     return g.apply("sub", x, g.apply("mul", _div(g, x, y), y))
 
 
@@ -126,7 +126,7 @@ def _reciprocal(g: Graph, x: Node) -> Node:
     return g.apply("div", _number(g, 1, x), x)
 
 
-_INTERNAL = {"fabs", "trunc", "nearbyint", "copysign", "fmod"}
+_INTERNAL = {"fabs", "trunc", "nearbyint", "copysign", "fmod", "sin", "cos", "tan"}
 # A rule's keyword arguments are the options of the primitive that it understands.
 RULES: dict[str, Rule] = {
     **{
@@ -147,7 +147,8 @@ RULES: dict[str, Rule] = {
     "div": _div,
     "rem": _rem,
     "pow": elementary.power,
-    **{name: getattr(elementary, name) for name in ("exp", "expm1", "log", "log1p")},
+    **{name: getattr(elementary, name) for name in ("exp", "expm1", "log", "log1p", "tanh")},
+    **{name: getattr(periodic, name) for name in ("sin", "cos", "tan")},
     "square": lambda g, x: g.apply("mul", x, x),
     "integer_pow": _integer_pow,
     "rsqrt": lambda g, x: _reciprocal(g, g.apply("sqrt", x)),

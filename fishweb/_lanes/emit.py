@@ -142,6 +142,10 @@ class _Writer:
         self.declarations[name] = f"declare {result} @{name}({', '.join([kind] * len(arguments))})"
         return self.write(f"call {result} @{name}({', '.join(f'{kind} {value}' for value in arguments)})")
 
+    def any_lane(self, node: Node) -> str:
+        mask = self.write(f"bitcast {self.typed(node)} to i{self.lanes}")
+        return self.write(f"icmp ne i{self.lanes} {mask}, 0")
+
     def region(self, region: Region) -> None:
         for item in _in_order([item for item in region.items if item in self.needed]):
             if isinstance(item, Region):
@@ -160,8 +164,7 @@ class _Writer:
         self.region(region)
         spent = self.write(f"add i64 {self.write('load volatile i64, ptr %spent')}, 1")
         self.lines.append(f"store volatile i64 {spent}, ptr %spent")
-        mask = self.write(f"bitcast {self.typed(region.going)} to i{self.lanes}")
-        wanted = self.write(f"icmp ne i{self.lanes} {mask}, 0")
+        wanted = self.any_lane(region.going)
         again = self.write(f"and i1 {wanted}, {self.write(f'icmp sle i64 {spent}, %passes')}")
         for line, node in enumerate(carried, start=first_line):
             start, changed = (self.names[value] for value in region.carried[node])
@@ -196,7 +199,9 @@ class _Writer:
         if operation == "convert":
             return self.convert(first, node.dtype)
         if operation in FUNCTIONS:
-            return self.function(node)
+            return self.function(operation, node.arguments)
+        if operation == "patched":
+            return self.patched(node)
         if operation == "neg":
             start = f"fneg {kind}" if node.dtype.kind == "f" else f"sub {kind} zeroinitializer,"
             return self.write(f"{start} {self.names[first]}")
@@ -248,14 +253,28 @@ class _Writer:
             instruction = "trunc" if dtype.itemsize < source.itemsize else "bitcast"
         return self.write(f"{instruction} {self.typed(node)} to {kind}")
 
-    def function(self, node: Node) -> str:
-        kind, element = self.type(node.dtype), _element(node.dtype)
-        if node.operation in _INSTRUCTIONS:
-            arguments = [self.names[argument] for argument in node.arguments]
-            return self.call(f"llvm.{node.operation}.{self.suffix(node.dtype)}", kind, kind, arguments)
-        vector, name = "poison", node.operation + "f" * (element == "float")
+    def patched(self, node: Node) -> str:
+        value, wrong, *arguments = node.arguments
+        before, label, kind = self.block, f"patch{node.number}", self.type(node.dtype)
+        # The weights keep the spills that a call needs off the usual path.
+        rarely = '!prof !{!"branch_weights", i32 1, i32 100000}'
+        needed = self.any_lane(wrong)
+        self.lines += [f"br i1 {needed}, label %{label}, label %after_{label}, {rarely}", f"{label}:"]
+        called = self.function(node.detail, arguments)
+        mended = self.write(f"select {self.typed(wrong)}, {kind} {called}, {self.typed(value)}")
+        self.lines += [f"br label %after_{label}", f"after_{label}:"]
+        self.block = f"after_{label}"
+        return self.write(f"phi {kind} [{self.names[value]}, %{before}], [{mended}, %{label}]")
+
+    def function(self, operation: str, arguments: Sequence[Node]) -> str:
+        dtype = arguments[0].dtype
+        kind, element = self.type(dtype), _element(dtype)
+        if operation in _INSTRUCTIONS:
+            names = [self.names[argument] for argument in arguments]
+            return self.call(f"llvm.{operation}.{self.suffix(dtype)}", kind, kind, names)
+        vector, name = "poison", operation + "f" * (element == "float")
         for lane in range(self.lanes):
-            scalars = [self.write(f"extractelement {self.typed(x)}, i32 {lane}") for x in node.arguments]
+            scalars = [self.write(f"extractelement {self.typed(x)}, i32 {lane}") for x in arguments]
             value = self.call(name, element, element, scalars)
             vector = self.write(f"insertelement {kind} {vector}, {element} {value}, i32 {lane}")
         return vector

@@ -7,6 +7,7 @@ As in XLA, products fuse with sums, the terms of a sum may be regrouped, and the
 """
 
 import dataclasses
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -65,7 +66,9 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "copysign": np.copysign,
     "fmod": np.fmod,
     "atan2": np.arctan2,
-    **{name: getattr(np, name) for name in ("exp2", "cbrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    "erf": math.erf,
+    "erfc": math.erfc,
+    **{name: getattr(np, name) for name in ("exp2", "cbrt", "sin", "cos", "tan", "sinh", "cosh")},
     **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
 }
 COMPARISONS = {"lt": np.less, "le": np.less_equal, "eq": np.equal, "ne": np.not_equal}
@@ -156,6 +159,12 @@ class Graph:
             inner, yes, _ = yes.arguments
             which = self.apply("and", which, inner)
         return self._shared("select", yes.dtype, which, yes, no)
+
+    def patched(self, value: Node, wrong: Node, function: str, *arguments: Node) -> Node:
+        """`value`, or where that is `wrong`, a function of the C library, which is called only then."""
+        if wrong.known:
+            return self.apply(function, *arguments) if wrong.detail else value
+        return self._shared("patched", value.dtype, value, wrong, *arguments, detail=function)
 
     def table(self, entries: Sequence[Node]) -> Node:
         """Numbers laid out in memory for `lookup`. Constants are its `detail`, and others its arguments."""

@@ -16,7 +16,7 @@ EDGES = [0.0, -0.0, 0.5, -0.5, 1, -1, 1.5, 2, -2, 2.5, -3, 1e-9, 1e-30, 1e30, -1
 UNARY = [
     *("neg", "abs", "sign", "floor", "ceil", "sqrt", "rsqrt", "cbrt", "square", "exp", "exp2", "expm1"),
     *("log", "log1p", "logistic", "sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan"),
-    *("asinh", "acosh", "atanh", "is_finite", "stop_gradient", "round"),
+    *("asinh", "acosh", "atanh", "is_finite", "stop_gradient", "round", "erf", "erfc"),
 ]
 ORDERED = ["add", "sub", "mul", "div", "rem", "max", "min", "lt", "le", "gt", "ge", "eq", "ne"]
 BITWISE = [f"bitwise_{name}" for name in ("and", "or", "xor")]
@@ -146,12 +146,38 @@ def check_floats(both, cases, dtype, target=None):
         if name == "log1p":  # XLA's own is ten roundings off near -0.4.
             with np.errstate(all="ignore"):
                 theirs = np.log1p(float_pairs(dtype)[0])
-        assert_alike(ours, theirs, name, 800 if name in ("pow", "exp2", "sinh", "cosh", "atanh") else 8)
+        assert_alike(
+            ours, theirs, name, 800 if name in ("pow", "exp2", "sinh", "cosh", "atanh", "erfc") else 8
+        )
 
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 def test_floats_on_every_processor_that_can_run_here(both, dtype, target):
     check_floats(both, FLOAT_CASES, dtype, target)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_inline_functions_are_accurate_at_every_size(both, dtype, target):
+    generator = np.random.default_rng(2)
+    scattered = generator.standard_normal(20_000) * 10 ** generator.uniform(-3, 9, 20_000)
+    # Near a multiple of a quarter turn, nearly all digits cancel.
+    turns = np.append(np.arange(5000), generator.integers(2**23, size=20_000)) * (np.pi / 2)
+    x = np.concatenate([scattered, turns, EDGES]).astype(dtype)
+    names = ["sin", "cos", "tan", "tanh", "expm1"]
+    ours, _ = both(lambda x: jnp.concatenate([getattr(jnp, name)(x) for name in names]), x[None], target)
+    for name, row in zip(names, ours, strict=True):
+        with np.errstate(all="ignore"):
+            assert_alike(row, getattr(np, name)(x.astype(np.longdouble)).astype(dtype), name, 3)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_remainders_are_exact(both, dtype, target):
+    generator = np.random.default_rng(3)
+    y = np.append(generator.standard_normal(20_000), 2 - 2 ** -generator.uniform(0, 53, 20_000)).astype(dtype)
+    multiples = (y * np.floor(2 ** generator.uniform(0, 30, y.size))).astype(dtype)
+    x = np.stack([multiples, np.nextafter(multiples, 0), multiples + y / 3, multiples + y * 0.99999])
+    ours, _ = both(lambda v: lax.rem(v[1:], v[0]), np.vstack([y, x]), target)
+    np.testing.assert_array_equal(ours, np.fmod(x, y))
 
 
 @pytest.mark.parametrize("value", [0.0, 1.0, -2.5, np.inf, np.nan])

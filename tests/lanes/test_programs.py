@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,7 +11,8 @@ import pytest
 from jax import lax
 
 from fishweb import _lanes
-from fishweb._lanes import elementwise, program
+from fishweb._lanes import elementwise, lowering, program
+from fishweb._lanes.graph import Region
 
 # Each rounds once and none fuses with another, so the two compilers must agree exactly.
 OPERATIONS = [
@@ -74,6 +76,36 @@ def test_a_loop_in_a_branch_not_taken_does_not_run(both):
         lambda x: lax.cond(x[0] >= 0, countdown, jnp.abs, x[0])[None], np.array([[3.0, -1, 0, -2, 5]])
     )
     np.testing.assert_array_equal(ours, theirs)
+
+
+def test_a_lane_is_unaffected_by_a_neighbour_that_needs_the_c_library(both):
+    angles = np.linspace(0, 9, 400)[None]
+    mixed = np.where(np.arange(400) % 2, 1e20, angles)
+    waves = lambda x: lax.fori_loop(0, 20, lambda _, y: jnp.sin(x + y), x)  # noqa: E731
+    ours, theirs = both(waves, mixed)
+    np.testing.assert_array_equal(ours[:, ::2], both(waves, angles)[0][:, ::2])
+    np.testing.assert_allclose(ours, theirs, atol=1e-13)
+
+
+def test_work_on_parameters_is_done_once_and_outside_a_solvers_loop():
+    @jax.jit
+    def rate(t, y, p):
+        monthly = (p[0] * jnp.arange(12.0))[(12 * t).astype(int)]
+        return lax.cond(t < 0.5, lambda: jnp.sqrt(p[0] * p[1]), lambda: monthly) - y * jnp.sqrt(p[1] * p[0])
+
+    def solve(p):
+        term, control = diffrax.ODETerm(rate), diffrax.PIDController(rtol=1e-6, atol=0)
+        options = {"stepsize_controller": control, "adjoint": diffrax.ForwardMode(), "throw": False}
+        return diffrax.diffeqsolve(term, diffrax.Tsit5(), 0, 1, 0.1, p[2], p, **options).ys
+
+    def operations(region):
+        for item in region.items:
+            yield from operations(item) if isinstance(item, Region) else [item]
+
+    graph, _ = lowering.lower(solve, [3], np.dtype(float))
+    nodes = list(operations(graph.top))
+    assert [node.region.depth for node in nodes if node.operation in ("sqrt", "table")] == [0, 0]
+    assert any(node.operation == "lookup" and node.region.depth for node in nodes)
 
 
 def logistic(given, carry):
