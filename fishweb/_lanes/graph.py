@@ -16,7 +16,7 @@ import numpy as np
 BOOL = np.dtype(bool)
 MOST_NODES = 2_000_000
 # A table of computed numbers takes a vector on the stack for each.
-_LONGEST_TABLES = {"constant": 50_000, "computed": 2_000}
+_LONGEST_TABLES = {"constant": 20_000, "computed": 1_000}
 
 
 class Unsupported(Exception):

@@ -13,7 +13,7 @@ from fishweb._lanes.graph import BOOL, Graph, Node, Unsupported
 
 # Among more places than this, a load from memory is faster than a select for each.
 _MOST_SELECTED = 8
-_MOST_WRITTEN = 2_000
+_MOST_WRITTEN = 1_000
 _INDEX = np.dtype("i4")
 
 

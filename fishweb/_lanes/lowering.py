@@ -15,7 +15,7 @@ from fishweb._lanes.arrays import Nodes, constants, each
 from fishweb._lanes.graph import BOOL, Graph, Node, Unsupported
 
 _MOST_UNROLLED = 16
-_LARGEST_ARRAY = 250_000
+_LARGEST_ARRAY, _LONGEST_AXIS = 250_000, 20_000
 _CALLS = {
     **dict.fromkeys(("jit", "pjit", "remat2"), "jaxpr"),
     **dict.fromkeys(("closed_call", "custom_jvp_call", "custom_vjp_call"), "call_jaxpr"),
@@ -51,8 +51,9 @@ def _check_sizes(jaxpr: Any) -> None:
     """Before any work, since every entry of an array becomes a Python object."""
     inside = (variable for equation in jaxpr.eqns for variable in (*equation.invars, *equation.outvars))
     for variable in (*jaxpr.constvars, *inside):
-        if math.prod(getattr(variable.aval, "shape", ())) > _LARGEST_ARRAY:
-            raise Unsupported(f"it uses an array of over {_LARGEST_ARRAY:,} numbers")
+        shape = getattr(variable.aval, "shape", ())
+        if math.prod(shape) > _LARGEST_ARRAY or max(shape, default=0) > _LONGEST_AXIS:
+            raise Unsupported(f"it uses an array of {math.prod(shape):,} numbers")
 
 
 def evaluate(g: Graph, active: Node, program: Any, arguments: Sequence[Nodes]) -> list[Nodes]:
