@@ -112,7 +112,7 @@ def test_each_analysis_has_one_folder(method):
 
 @pytest.mark.parametrize(
     ("library", "caller"),
-    [("arviz", "fishweb.inference._arviz")],
+    [("arviz", "fishweb.inference._arviz"), ("concurrent.futures", "fishweb._core.threads")],
 )
 def test_one_module_calls(library, caller):
     assert {module for module in FILES if library in imported(module)} == {caller}

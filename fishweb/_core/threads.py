@@ -2,7 +2,7 @@
 
 import itertools
 import threading
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from contextvars import ContextVar
@@ -70,3 +70,9 @@ def interruptibly(work: Callable[[], Value]) -> Value:
     while not wait([future], _SECONDS_BETWEEN_CHECKS).done:
         check_stop()
     return future.result()
+
+
+def compile_and_map(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
+    """`parallel_map` for work that compiles. The first item runs alone, so that it is compiled once."""
+    first = interruptibly(lambda: [work(item) for item in items[:1]])
+    return first + parallel_map(work, items[1:])

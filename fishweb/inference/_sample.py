@@ -1,9 +1,7 @@
 """NUTS for any NumPyro model, with chains on all cores."""
 
-import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -12,7 +10,7 @@ from jaxtyping import ArrayLike
 
 from fishweb._core.errors import ComputationError, InputError, check_count, check_number, unknown_name
 from fishweb._core.progress import Advance, progress_bar
-from fishweb._core.runtime import core_count
+from fishweb._core.threads import check_stop, interruptibly, parallel_map
 from fishweb.inference._groups import Groups, Labels, as_groups
 
 if TYPE_CHECKING:
@@ -122,22 +120,14 @@ def sample(
     if factor is not None:
         spread = np.full(centre.size, 2.0)
     generators = np.random.default_rng(seed).spawn(chains)
-    states = [_start_chain(target, tuning, spread, generator, labels) for generator in generators]
+    states = interruptibly(lambda: [_start_chain(target, tuning, spread, one, labels) for one in generators])
     _compile(target, tuning, states[0], chains * draws)
 
-    stop = threading.Event()
-    with (
-        progress_bar(description, chains * (warmup + draws), show=progress) as report,
-        ThreadPoolExecutor(min(chains, core_count())) as pool,
-    ):
-        try:
-            jobs = [
-                pool.submit(_run_chain, target, tuning, state, draws, generator, report, stop)
-                for state, generator in zip(states, generators, strict=True)
-            ]
-            runs = [job.result() for job in jobs]
-        finally:
-            stop.set()
+    with progress_bar(description, chains * (warmup + draws), show=progress) as report:
+        runs = parallel_map(
+            lambda chain: _run_chain(target, tuning, states[chain], draws, generators[chain], report),
+            range(chains),
+        )
     groups = as_groups({name: np.stack([run[name] for run in runs]) for name in runs[0]}, labels)
     groups["sample_stats"].attrs.update(max_tree_depth=max_tree_depth, target_accept=target_accept)
     return groups
@@ -197,10 +187,12 @@ def _compile(target: "Target", tuning: "Tuning", state: Any, total_draws: int) -
     from fishweb.inference import _nuts
 
     draws = np.zeros((_nuts.CHUNK, target.centre.size))
-    with ThreadPoolExecutor(1) as pool:
-        found = pool.submit(_nuts.quantities, target, draws, np.zeros((), np.uint32))
-        _nuts.advance(target, tuning, state, np.asarray(0))
-    size = sum(values.nbytes for values in found.result().values()) / _nuts.CHUNK * total_draws
+    calls: list[Callable[[], Any]] = [
+        lambda: _nuts.quantities(target, draws, np.zeros((), np.uint32)),
+        lambda: _nuts.advance(target, tuning, state, np.asarray(0)),
+    ]
+    found, _ = interruptibly(lambda: parallel_map(lambda call: call(), calls))
+    size = sum(values.nbytes for values in found.values()) / _nuts.CHUNK * total_draws
     if size > _MOST_BYTES:
         raise InputError(
             f"{total_draws:,} draws of this model need {size / 1e9:.0f} GB. Ask for fewer draws."
@@ -214,12 +206,12 @@ def _run_chain(
     draws: int,
     generator: np.random.Generator,
     report: Advance,
-    stop: threading.Event,
 ) -> dict[str, np.ndarray]:
     from fishweb.inference import _nuts
 
     records, left, count = [], tuning.warmup + draws, 1
-    while left and not stop.is_set():
+    while left:
+        check_stop()
         began, count = time.perf_counter(), min(count, left)
         state, record = _nuts.advance(target, tuning, state, np.asarray(count))
         records.append({name: np.asarray(values)[:count] for name, values in record.items()})
@@ -228,14 +220,11 @@ def _run_chain(
         # Short calls keep the bar moving and Ctrl-C prompt. Their length does not affect the draws.
         affordable = count * _SECONDS_PER_CHUNK / max(time.perf_counter() - began, 1e-6)
         count = int(np.clip(affordable, 1, min(4 * count, _nuts.CHUNK)))
-    if left:
-        return {}
     stats = {name: np.concatenate([part[name] for part in records])[-draws:] for name in records[0]}
     positions = stats.pop("x")
     parts = []
     for first in range(0, draws, _nuts.CHUNK):
-        if stop.is_set():
-            return {}
+        check_stop()
         padded = positions.take(range(first, first + _nuts.CHUNK), axis=0, mode="clip")
         parts.append(jax.device_get(_nuts.quantities(target, padded, _new_seed(generator))))
     found = {name: np.concatenate([part[name] for part in parts])[:draws] for name in parts[0]}

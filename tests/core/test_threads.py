@@ -4,7 +4,14 @@ from concurrent.futures import CancelledError
 
 import pytest
 
-from fishweb._core.threads import as_finished, check_stop, interruptibly, parallel_map, spare_cores
+from fishweb._core.threads import (
+    as_finished,
+    check_stop,
+    compile_and_map,
+    interruptibly,
+    parallel_map,
+    spare_cores,
+)
 
 
 def test_results_keep_their_order_and_threads_do_not_multiply():
@@ -13,6 +20,19 @@ def test_results_keep_their_order_and_threads_do_not_multiply():
         (1, 1),
         (2, 1),
     ]
+
+
+def test_the_item_that_compiles_runs_alone():
+    finished = []
+
+    def work(item):
+        time.sleep(item / 100)
+        finished.append(item)
+        return -item
+
+    assert compile_and_map(work, [5, 2, 0]) == [-5, -2, 0]
+    assert finished[0] == 5
+    assert compile_and_map(work, []) == []
 
 
 @pytest.mark.parametrize("stuck", [False, True], ids=["working", "compiling"])

@@ -1,3 +1,9 @@
+import _thread
+import itertools
+import signal
+import threading
+import time
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -88,7 +94,7 @@ def test_arviz_reads_the_result(groups):
 
 
 def test_draws_depend_on_the_seed_alone_and_nothing_recompiles(groups, monkeypatch):
-    monkeypatch.setattr(_sample, "core_count", lambda: 1)
+    monkeypatch.setattr("fishweb._core.threads.core_count", lambda: 1)
     monkeypatch.setattr(_sample, "_SECONDS_PER_CHUNK", 1e-3)
     monkeypatch.setattr(_nuts, "hmc", None)
     again = sample_conjugate(chains=2, draws=300)
@@ -96,6 +102,27 @@ def test_draws_depend_on_the_seed_alone_and_nothing_recompiles(groups, monkeypat
         np.testing.assert_array_equal(again[group][name], groups[group][name][:2, :300])
     other = sample_conjugate(chains=1, draws=10, seed=1)
     assert not np.isin(other["posterior"]["mean"], groups["posterior"]["mean"]).any()
+
+
+@pytest.mark.parametrize("chains", [1, 4])
+def test_ctrl_c_ends_every_chain(groups, chains, monkeypatch, request):
+    # A job that a shell starts in the background ignores the signal.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
+    advance, calls = _nuts.advance, itertools.count()
+
+    def interrupted(*arguments):
+        if next(calls) == 3:
+            _thread.interrupt_main()
+        time.sleep(0.01)
+        return advance(*arguments)
+
+    monkeypatch.setattr(_nuts, "advance", interrupted)
+    threads = set(threading.enumerate())
+    with pytest.raises(KeyboardInterrupt):
+        sample_conjugate(chains=chains, draws=250_000)
+    assert next(calls) < 250_000 / _nuts.CHUNK / 4
+    assert set(threading.enumerate()) <= threads
 
 
 def test_failed_start_names_the_year(groups):

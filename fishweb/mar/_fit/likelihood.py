@@ -1,7 +1,6 @@
 """Maximum likelihood through the Kalman filter, with a parametric bootstrap."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -11,7 +10,7 @@ from jaxtyping import Array
 
 from fishweb._core.errors import ComputationError
 from fishweb._core.progress import progress_bar
-from fishweb._core.runtime import core_count
+from fishweb._core.threads import check_stop, compile_and_map, interruptibly, parallel_map
 from fishweb.inference import Minimum, covariance_from_hessian, minimise
 from fishweb.mar._model.design import Design, Estimate, Parameters, covariance_basis
 from fishweb.mar._model.state_space import Observed, filter_and_smooth, observed, usual_start, yearly_terms
@@ -113,6 +112,7 @@ def _lay_out(design: Design) -> tuple[Layout, list[np.ndarray]]:
 
 
 def _peak(layout: Layout, data: Observed, start: np.ndarray) -> Minimum:
+    check_stop()
     end = jax.device_get(_minimum(start, layout, data))
     return end._replace(x=np.where(layout.is_sd & (np.abs(end.x) < _ZERO), 0.0, end.x))
 
@@ -131,15 +131,6 @@ def _peaks(layout: Layout, data: Observed, starts: Sequence[np.ndarray]) -> list
     return sorted((_peak(layout, data, start) for start in starts), key=rank)
 
 
-def _in_threads(work: Callable[[Any], Any], jobs: Sequence[Any]) -> Any:
-    pool = ThreadPoolExecutor(core_count())
-    try:
-        yield from map(work, jobs[:1])  # Alone, so that it is compiled once.
-        yield from pool.map(work, jobs[1:])
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
 def score(design: Design, patterns: np.ndarray) -> np.ndarray:
     """The AICc of each pattern of free coefficients within `design.free`; NaN where the fit fails."""
     (layout, starts), data = _lay_out(design), observed(design)
@@ -155,12 +146,12 @@ def score(design: Design, patterns: np.ndarray) -> np.ndarray:
         end = _peaks(narrowed, data, starts)[0]
         return 2 * float(end.value) if end.converged else np.nan
 
-    return np.array(list(_in_threads(deviance, list(patterns)))) + design.penalty(patterns.sum(axis=(1, 2)))
+    return np.array(compile_and_map(deviance, list(patterns))) + design.penalty(patterns.sum(axis=(1, 2)))
 
 
 def estimate(design: Design, *, replicates: int, generator: np.random.Generator, progress: bool) -> Estimate:
     (layout, starts), data = _lay_out(design), observed(design)
-    end, *others = _peaks(layout, data, starts)
+    end, *others = interruptibly(lambda: _peaks(layout, data, starts))
     if not np.isfinite(end.value):
         raise ComputationError(
             f"The likelihood of {', '.join(design.names)} is undefined where the fit starts. "
@@ -180,15 +171,15 @@ def estimate(design: Design, *, replicates: int, generator: np.random.Generator,
     # A variance of zero is a stationary point, so a refit that began there would never leave it.
     restart = np.where(layout.is_sd, np.copysign(np.maximum(np.abs(end.x), 0.2), end.x), end.x)
 
-    def refit(y: np.ndarray) -> Minimum:
-        return _peak(layout, data._replace(y=y), restart)
-
-    ends = []
     with progress_bar("Bootstrap", replicates, show=progress) as advance:
-        for found in _in_threads(refit, list(_simulated(design, point, replicates, generator))):
-            ends += [found.x] if found.converged else []
+
+        def refit(y: np.ndarray) -> Minimum:
+            found = _peak(layout, data._replace(y=y), restart)
             advance(1)
-    draws = [layout.parameters(x) for x in ends]
+            return found
+
+        refits = parallel_map(refit, _simulated(design, point, replicates, generator))
+    draws = [layout.parameters(found.x) for found in refits if found.converged]
     stacked = (np.reshape([draw[k] for draw in draws], (-1, *part.shape)) for k, part in enumerate(point))
     return Estimate(point, Parameters(*stacked), warnings)
 

@@ -1,7 +1,6 @@
 """How often would the fit detect an effect of a given size in these stocks?"""
 
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -10,8 +9,8 @@ import pandas as pd
 
 from fishweb._core.errors import InputError, check_count, check_float64
 from fishweb._core.progress import Advance, progress_bar
-from fishweb._core.runtime import core_count
 from fishweb._core.text import some
+from fishweb._core.threads import compile_and_map, interruptibly
 from fishweb.inference import Z95
 from fishweb.io import TableSource
 from fishweb.surplus._model.estimate import degeneracies, estimate_base, estimate_fixed, take
@@ -77,9 +76,7 @@ def _run_design(
         outcomes[:, first : first + count] = np.array(answers)[:, :count]
         advance(count)
 
-    run(0)  # Compiles, so that the threads need not each do so.
-    with ThreadPoolExecutor(core_count()) as pool:
-        list(pool.map(run, range(_TRIALS_PER_CALL, total, _TRIALS_PER_CALL)))
+    compile_and_map(run, range(0, total, _TRIALS_PER_CALL))
     return outcomes.reshape(3, *layout)
 
 
@@ -175,7 +172,7 @@ def power(
             f"This design needs {asked:,} fits; the limit is {MOST_FITS:,}. Ask for fewer replicates."
         )
 
-    truth, trials, warnings = operating_model(stocks, shapes[0], source)
+    truth, trials, warnings = interruptibly(lambda: operating_model(stocks, shapes[0], source))
     grid = [(effect, level) for effect in effects for level in levels]
     design = np.array([(effect, 0.0, level) if additive else (effect, level, 0.0) for effect, level in grid])
     with progress_bar("Simulating", len(grid) * replicates * len(truth), show=progress) as advance:
