@@ -33,6 +33,26 @@ def test_undefined_regions_saddles_and_slopes_without_end():
     assert np.isnan(found.value[1])
 
 
+def test_bounds_hold_the_elements_that_press_on_them():
+    lower = np.array([[-2, -2], [-2, -2], [1.5, -2], [-2, 0.25]])
+    upper = np.array([[2, 2], [0.5, 2], [2, 3], [2, 0.25]])
+    solve = jax.vmap(lambda *bounds: minimise(rosenbrock, np.array([3.0, 0.0]), bounds=bounds))
+    found = jax.jit(solve)(lower, upper)
+    held = optimize.minimize_scalar(lambda x: optimize.rosen([x, 0.25]), bracket=(0.4, 0.6)).x
+    assert np.all(found.converged)
+    np.testing.assert_allclose(found.x, [[1, 1], [0.5, 0.25], [1.5, 2.25], [held, 0.25]], atol=1e-5)
+    np.testing.assert_allclose(found.gradient[3], optimize.rosen_der(np.asarray(found.x[3])), atol=1e-8)
+
+
+def test_the_log_of_a_quadratic_is_stepped_as_that_quadratic():
+    def solve(log_factor):
+        return minimise(lambda x: 20 * jnp.log(1e-4 + (x**2).sum()), np.ones(2), log_factor=log_factor)
+
+    found = jax.jit(jax.vmap(solve))(np.array([20, np.inf]))
+    np.testing.assert_allclose(found.x, 0, atol=1e-7)
+    assert found.steps[0] < found.steps[1]
+
+
 def test_forward_mode_through_a_while_loop_with_gauss_newton_curvature():
     def residuals(x):
         return jax.lax.while_loop(lambda c: c[0] < 3, lambda c: (c[0] + 1, c[1] * x), (0, x))[1] - 16

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
+from fishweb.inference import minimise
 from fishweb.surplus._model.likelihood import (
     K_CEILING,
     K_LIMITS,
@@ -23,7 +24,6 @@ from fishweb.surplus._model.likelihood import (
     normal_nll,
     stock_nll,
 )
-from fishweb.surplus._model.newton import minimise, with_derivatives
 from fishweb.surplus._model.production import log_depletion_at, production, relative_growth
 
 # Closest together near zero, where real effects lie.
@@ -98,12 +98,18 @@ def fit_stock(series: Series, shape: ArrayLike) -> StockFit:
         best, waiting, tried = state
         at = jnp.argmin(waiting)
         start = jnp.array([log_K[at], jnp.asarray(_SCAN)[at]])
-        found = minimise(lambda point: profile(point)[0], start, lower, upper, log_factor=count / 2)
+        found = minimise(
+            lambda point: profile(point)[0],
+            start,
+            bounds=(lower, upper),
+            forward_mode=True,
+            log_factor=count / 2,
+        )
         (kk, kt), (_, tt) = found.hessian
         variance = jnp.where(kk > 0, 1 / (tt - kt**2 / kk), jnp.nan)
         # A slope that runs out at the limit of theta fits one extreme year, and is no maximum.
-        rank = found.value + jnp.where(jnp.abs(found.point[1]) >= LARGEST_EFFECT, _CLEARLY_BETTER, 0.0)
-        found = (rank, found.point, jnp.sqrt(variance), found.converged)
+        rank = found.value + jnp.where(jnp.abs(found.x[1]) >= LARGEST_EFFECT, _CLEARLY_BETTER, 0.0)
+        found = (rank, found.x, jnp.sqrt(variance), found.converged)
         best = jax.tree.map(lambda new, old: jnp.where(found[0] < best[0], new, old), found, best)
         return best, jnp.where(jnp.arange(len(waiting)) == at, jnp.inf, waiting), tried + 1
 
@@ -125,7 +131,7 @@ def fit_stocks(series: Series, shape: ArrayLike) -> tuple[StockFit, Array]:
 
     def one(stock: Series) -> tuple[StockFit, Array]:
         fit = fit_stock(stock, shape)
-        return fit, with_derivatives(lambda point: stock_nll(point, stock, shape), fit.parameters)[2]
+        return fit, jax.jacfwd(jax.jacfwd(stock_nll))(fit.parameters, stock, shape)
 
     # Unlike vmap, a loop lets each stock stop as soon as it has converged.
     return jax.lax.map(one, series)

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
+from fishweb.inference import minimise
 from fishweb.surplus._model.likelihood import (
     K_LIMITS,
     SMALLEST_R,
@@ -21,7 +22,6 @@ from fishweb.surplus._model.likelihood import (
     k_penalty,
     normal_nll,
 )
-from fishweb.surplus._model.newton import minimise
 from fishweb.surplus._model.production import production
 
 _LOWER = np.log([SMALLEST_R, K_LIMITS[0], SMALLEST_SIGMA])
@@ -115,18 +115,18 @@ def profile_stocks(series: Series, starts: Array, shared: Array, shape: ArrayLik
         found = minimise(
             lambda point: marginal_nll(point, stock, shape),
             jnp.concatenate([start, shared]),
-            jnp.concatenate([_LOWER, shared]),
-            jnp.concatenate([_UPPER, shared]),
+            bounds=(jnp.concatenate([_LOWER, shared]), jnp.concatenate([_UPPER, shared])),
+            forward_mode=True,
         )
 
         def effect(point: Array) -> tuple[Array, tuple[Array, Array]]:
             _, theta, variance = _laplace(point, stock, shape)
             return theta, (theta, variance)
 
-        slopes, (theta, variance) = jax.jacfwd(effect, has_aux=True)(found.point)
+        slopes, (theta, variance) = jax.jacfwd(effect, has_aux=True)(found.x)
         return Marginal(
-            found.point[:3],
-            found.value,
+            found.x[:3],
+            jnp.where(jnp.isnan(found.value), jnp.inf, found.value),
             found.gradient,
             found.hessian,
             theta,
