@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from fishweb.surplus._fit.api import fit
     from fishweb.surplus._fit.bayes import production_model
     from fishweb.surplus._fit.result import ProductionFit
+    from fishweb.surplus._model.dynamics import simulate
     from fishweb.surplus._model.production import production
     from fishweb.surplus._power.api import power
     from fishweb.surplus._power.result import Power
@@ -25,6 +26,7 @@ __all__ = [
     "power",
     "production",
     "production_model",
+    "simulate",
 ]
 
 __getattr__, __dir__ = _lazy_exports(
@@ -36,6 +38,7 @@ __getattr__, __dir__ = _lazy_exports(
         "_fit.api": ["fit"],
         "_fit.bayes": ["production_model"],
         "_fit.result": ["ProductionFit"],
+        "_model.dynamics": ["simulate"],
         "_model.production": ["production"],
         "_power.api": ["power"],
         "_power.result": ["Power"],

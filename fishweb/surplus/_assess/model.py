@@ -7,8 +7,8 @@ from jaxtyping import Array, ArrayLike
 
 from fishweb._core.errors import InputError
 from fishweb.inference import PriorLike, as_prior, observe
-from fishweb.surplus._assess.dynamics import next_depletion
 from fishweb.surplus._assess.states import Evidence, log_depletions
+from fishweb.surplus._model.production import production
 
 
 def prior_name(priors: Mapping[str, object], name: str, index: object = None) -> str | None:
@@ -91,7 +91,9 @@ def assessment_model(
     )
     numpyro.factor("_jacobian", log_jacobian)
 
-    expected = jnp.append(initial_depletion, next_depletion(jnp.exp(x[:-1]), catch / K, r, shape))
+    depletion = jnp.exp(x[:-1])
+    left = depletion + production(depletion, r, 1.0, shape) - catch / K
+    expected = jnp.append(initial_depletion, left)
     process = dist.Normal(jnp.log(jnp.where(expected > 0, expected, 1.0)), process_sd).log_prob(x)
     numpyro.factor("biomass_after_catch", jnp.where(expected > 0, process, -jnp.inf))
     observe("abundance", dist.LogNormal(x[:, None] + jnp.log(q * K), observation_sd), index)

@@ -14,9 +14,10 @@ from jaxtyping import Array, ArrayLike
 
 from fishweb._core.progress import progress_bar
 from fishweb.inference import DRAW_DIMS, minimise
-from fishweb.surplus._assess.dynamics import highest_r, run
 from fishweb.surplus._assess.fit import Fit
 from fishweb.surplus._assess.stock import FEWEST_YEARS, Stock
+from fishweb.surplus._model.dynamics import trajectory
+from fishweb.surplus._model.production import highest_r
 
 _BATCH = 50
 
@@ -28,11 +29,15 @@ class _Fishery(NamedTuple):
     shape: ArrayLike
     initial_depletion: ArrayLike
 
+    def depletion(self, r: Array, removals: Array) -> Array:
+        """B/K in each year, under catches of `removals` times K."""
+        return trajectory(self.initial_depletion, r, 1.0, self.shape, catch=removals)["biomass"]
+
 
 def _profile(x: Array, log_index: Array, fishery: _Fishery) -> dict[str, Array]:
     """The fit at `x`, the logit of r and the log of K, with q and the spreads at their best."""
     r, K = highest_r(fishery.shape) * jax.nn.sigmoid(x[0]), jnp.exp(x[1])
-    biomass = K * run(fishery.initial_depletion, fishery.catch / K, r, fishery.shape)
+    biomass = K * fishery.depletion(r, fishery.catch / K)
     seen = ~jnp.isnan(log_index)
     points = seen.sum(0)
     log_ratio = jnp.where(seen, jnp.nan_to_num(log_index) - jnp.log(biomass)[:, None], 0.0)
@@ -62,7 +67,7 @@ def _starts(log_index: Array, fishery: _Fishery) -> Array:
 
     def bisect(_: int, ends: Array) -> Array:
         middle = ends.mean(0)
-        lasts = run(fishery.initial_depletion, catch[:, None] / jnp.exp(middle), r, fishery.shape)[-1] > 0
+        lasts = fishery.depletion(r, catch[:, None] / jnp.exp(middle))[-1] > 0
         return jnp.stack([jnp.where(lasts, ends[0], middle), jnp.where(lasts, middle, ends[1])])
 
     least = jax.lax.fori_loop(0, 50, bisect, jnp.zeros((2, _BATCH)).at[0].set(-2).at[1].set(15))[1]

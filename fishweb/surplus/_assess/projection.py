@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from fishweb._core.errors import InputError, check_count, check_number
-from fishweb.surplus._assess.dynamics import run
+from fishweb.surplus._model.dynamics import trajectory
 from fishweb.surplus._model.production import b_msy, f_msy
 
 COLLAPSE = 0.2
@@ -51,7 +51,8 @@ def projection_table(
     best_depletion, best_rate = float(b_msy(1.0, shape)), r * float(f_msy(1.0, shape))
     tables = []
     for catch in catches:
-        path = np.asarray(run(biomass / K, np.tile(catch / K, (years, 1)), r, shape, shocks))
+        removals = np.tile(catch / K, (years, 1))
+        path = np.asarray(trajectory(biomass / K, r, 1.0, shape, catch=removals, deviates=shocks)["biomass"])
         with np.errstate(divide="ignore"):
             rate = catch / (K * path[:-1]) if catch else np.zeros_like(shocks)
         b_ratio, f_ratio = path[1:] / best_depletion, rate / best_rate

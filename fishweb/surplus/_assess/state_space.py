@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from fishweb.inference import Prior, sample, sampling_fault, sampling_warnings
-from fishweb.surplus._assess.dynamics import highest_r, run
 from fishweb.surplus._assess.fit import Fit
 from fishweb.surplus._assess.model import assessment_model, is_variance, site_name
 from fishweb.surplus._assess.stock import Stock
+from fishweb.surplus._model.dynamics import trajectory
+from fishweb.surplus._model.production import highest_r
 
 _START_LEVELS = np.array([0.5, 0.6, 0.75, 0.9, 0.975, 0.999, 0.99999])
 _TOLERABLE_DIVERGENCES = 0.005
@@ -73,7 +74,7 @@ def _start(
     first = np.full_like(r, initial_depletion)
     if "initial_depletion" in priors:
         first = priors["initial_depletion"].quantile(_START_LEVELS)
-    paths = np.asarray(run(first, stock.catch[:, None] / K, r, shape))
+    paths = np.asarray(trajectory(first, r, 1.0, shape, catch=stock.catch[:, None] / K)["biomass"])
     lowest = paths.min(0) / first
     if lowest.max() <= 0:
         year = int(np.argmax(paths[:, -1] <= 0)) - 1

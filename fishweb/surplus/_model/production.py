@@ -55,3 +55,8 @@ def b_msy(K: ArrayLike, shape: ArrayLike) -> Array:
 def f_msy(r: ArrayLike, shape: ArrayLike) -> Array:
     """The yearly harvest rate that holds a stock at B_MSY, r / (1 + p)."""
     return jnp.asarray(r) / (1 + shape)
+
+
+def highest_r(shape: ArrayLike) -> Array:
+    """Beyond this r, an unfished stock oscillates for ever or F_MSY is more than the whole stock."""
+    return jnp.minimum(2.0, 1 + shape)

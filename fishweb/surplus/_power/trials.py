@@ -6,8 +6,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
+from fishweb.surplus._model.dynamics import trajectory
 from fishweb.surplus._model.fixed import fit_stock
-from fishweb.surplus._model.likelihood import Series, Values, expected_production
+from fishweb.surplus._model.likelihood import Series, Values
 
 
 class Trial(NamedTuple):
@@ -27,15 +28,17 @@ class Trial(NamedTuple):
 def simulate(trial: Trial, errors: Array, shape: ArrayLike) -> tuple[Array, Array]:
     """Biomass and production in each year, given standard normal errors."""
     shocks = jnp.exp(trial.multiplicative_sd * errors - trial.multiplicative_sd**2 / 2)
-
-    def year(biomass: Array, inputs: tuple) -> tuple[Array, tuple[Array, Array]]:
-        covariate, harvest_rate, shock, error = inputs
-        expected = expected_production(biomass, covariate, trial.r, trial.K, trial.theta, shape)
-        produced = expected * shock + trial.additive_sd * error
-        return biomass + produced - harvest_rate * biomass, (biomass, produced)
-
-    inputs = (trial.covariate, trial.harvest_rate, shocks, errors)
-    return jax.lax.scan(year, jnp.asarray(trial.first_biomass), inputs)[1]
+    run = trajectory(
+        trial.first_biomass,
+        trial.r,
+        trial.K,
+        shape,
+        harvest_rate=trial.harvest_rate,
+        effect=jnp.exp(trial.theta * trial.covariate),
+        multiplier=shocks,
+        addition=trial.additive_sd * errors,
+    )
+    return run["biomass"][:-1], run["production"]
 
 
 @jax.jit
