@@ -1,11 +1,6 @@
 """A family of commands."""
 
-from typing import TYPE_CHECKING
-
 import typer
-
-if TYPE_CHECKING:
-    pass
 
 
 def group(help_text: str) -> typer.Typer:

@@ -2,12 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fishweb._core.errors import InputError
-
-if TYPE_CHECKING:
-    pass
 
 MOST_VALUES = 10_000_000
 

@@ -4,14 +4,11 @@ bayes: Bayes = False, chains: Chains = 4, draws: Draws = 1000, warmup: Warmup = 
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from fishweb._options.parsing import parse_assignments
-
-if TYPE_CHECKING:
-    pass
 
 Bayes = Annotated[bool, typer.Option("--bayes", help="Sample the posterior with NUTS.")]
 Chains = Annotated[int, typer.Option("--chains", metavar="N", help="Chains to run, side by side.")]

@@ -10,6 +10,15 @@ from fishweb._core.errors import InputError
 from fishweb._options.parsing import parse_assignments
 from fishweb._options.tables import TableFile
 
+CatchFile = Annotated[
+    TableFile,
+    typer.Argument(
+        metavar="FILE", help="Catch numbers at age: a long or wide table, or a Lowestoft file or index."
+    ),
+]
+OneScenario = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The scenario of a scenario file. [default: the first]")
+]
 BiologyFile = Annotated[
     TableFile | None,
     typer.Option(
@@ -45,11 +54,3 @@ def parse_biology(file: TableFile | None) -> Any:
     if "=" not in text or os.path.exists(text):
         return file
     return parse_assignments("--biology", text.split(","), form="weight=FILE,maturity=FILE")
-
-
-CatchFile = Annotated[
-    TableFile,
-    typer.Argument(
-        metavar="FILE", help="Catch numbers at age: a long or wide table, or a Lowestoft file or index."
-    ),
-]

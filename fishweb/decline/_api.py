@@ -121,7 +121,7 @@ def analyse(
     try:
         fits = fit_models(variant, windows.loc[included, RESPONSES].to_numpy())
         distances[included] = cooks_distances(list(fits.values())[-1])
-        warnings += _doubts(windows.loc[included], variant)
+        warnings += _regression_warnings(windows.loc[included], variant)
     except UnfittableError as reason:
         fits = {}
         warnings.append(f"No regression was possible: {reason} ({some(stocks) or 'all are left out'}).")
@@ -200,14 +200,14 @@ def _check_refits(stocks: list[str], settings: Settings) -> None:
         )
 
 
-def _doubts(fitted: pd.DataFrame, variant: str) -> list[str]:
-    doubts = []
+def _regression_warnings(fitted: pd.DataFrame, variant: str) -> list[str]:
+    found = []
     if len(fitted) < _FEW_PREDATORS and variant == "standard":
-        doubts.append(f"With only {len(fitted)} predators the AIC rule often picks too large a model.")
+        found.append(f"With only {len(fitted)} predators the AIC rule often picks too large a model.")
     rising = fitted.loc[fitted["biomass_ratio"] >= 1, "stock"]
     if len(rising):
-        doubts.append(f"The regression includes predators that do not decline: {some(rising)}.")
-    return doubts
+        found.append(f"The regression includes predators that do not decline: {some(rising)}.")
+    return found
 
 
 def _window_table(cases: Mapping[str, Case]) -> pd.DataFrame:

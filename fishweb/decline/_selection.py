@@ -17,7 +17,7 @@ from fishweb.decline._windows import Decline, Predator
 _THESIS_RATE_YEARS, _THESIS_FEWEST_RATES = 10, 5
 
 # Faults worth a warning, each followed by the stocks that have it.
-_DOUBTS = {
+_WARNINGS = {
     "dropped": "The selection rules dropped these predators (the list of stocks left out says why)",
     "forage": "The selection rules dropped these forage stocks, whose fishing therefore does not count",
     "unit": "No biomass unit is given for these forage stocks, so they were added as if in the same one",
@@ -43,11 +43,11 @@ class Case:
 
 
 class Selection:
-    """Applies the rules to each predator, and remembers what it dropped and what it doubts."""
+    """Applies the rules to each predator, and remembers what it dropped and what to warn of."""
 
     def __init__(self, stocks: Catalogue, settings: Settings) -> None:
         self._stocks, self._settings = stocks, settings
-        self._doubts: dict[str, dict[str, None]] = defaultdict(dict)
+        self._flagged: dict[str, dict[str, None]] = defaultdict(dict)
         self.cases: dict[str, Case] = {}
         self.dropped: list[tuple[str, str, str]] = []
 
@@ -63,25 +63,25 @@ class Selection:
                 raise
             else:
                 self.dropped.append((name, "piscivore", str(fault)))
-                self._doubt("dropped", [name])
+                self._flag("dropped", [name])
             return
         window = slice(case.decline.start_year, case.decline.end_year)
-        self._doubt(
+        self._flag(
             "rate", [one for one in (name, *case.forage) if self._stocks[one].rate.loc[window].max() > 1]
         )
         if np.diff(case.predator.years).max() > 1:
-            self._doubt("gap", [name])
+            self._flag("gap", [name])
         if self._settings.method == "spline" and case.predator.smoothed.min() <= 0:
-            self._doubt("spline", [name])
+            self._flag("spline", [name])
 
     @property
     def warnings(self) -> list[str]:
         return [
-            f"{text}: {some(self._doubts[kind])}." for kind, text in _DOUBTS.items() if self._doubts[kind]
+            f"{text}: {some(self._flagged[kind])}." for kind, text in _WARNINGS.items() if self._flagged[kind]
         ]
 
-    def _doubt(self, kind: str, names: Iterable[str]) -> None:
-        self._doubts[kind].update(dict.fromkeys(names))
+    def _flag(self, kind: str, names: Iterable[str]) -> None:
+        self._flagged[kind].update(dict.fromkeys(names))
 
     def _usable(self, name: str, *, needs_rate: bool = True) -> Stock:
         stock = self._stocks[name]
@@ -101,7 +101,7 @@ class Selection:
                 group.append(self._usable(name, needs_rate=self._settings.missing_rate == "skip"))
             except UnusableError as reason:
                 faults[name] = str(reason)
-                self._doubt("forage", [name])
+                self._flag("forage", [name])
         self.dropped += [(name, "forage", reason) for name, reason in faults.items()]
         if not any(len(stock.rate) for stock in group):
             faults |= {stock.name: "no exploitation rate" for stock in group}
@@ -129,9 +129,9 @@ class Selection:
         if len(group) == 1:
             return Case(stock, measure, predator, decline, names, "none")
         if addable(group, weight):
-            self._doubt("unit", [member.name for member in group if not member.units[weight]])
+            self._flag("unit", [member.name for member in group if not member.units[weight]])
         else:
-            self._doubt("mixed", [f"{member.name} ({member.units[weight]})" for member in group])
+            self._flag("mixed", [f"{member.name} ({member.units[weight]})" for member in group])
         return Case(stock, measure, predator, decline, names, weight)
 
     def _thesis_case(self, stock: Stock, group: list[Stock]) -> Case:
@@ -155,13 +155,13 @@ class Selection:
             raise UnusableError(f"too few overlapping years: its forage ({some(counts)}) has {too_few}")
         # The printed table averages two stocks with four rates, so one long enough overlap must do.
         names = [name for name, count in counts.items() if count]
-        self._doubt(
+        self._flag(
             "brief", [f"{name} for {stock.name}" for name in names if counts[name] < _THESIS_FEWEST_RATES]
         )
         absent = f"no exploitation rate in {first}-{last}, the years used for {stock.name}"
         self.dropped += [(name, "forage", absent) for name in counts if name not in names]
         if measure != "ssb":
-            self._doubt("total", [stock.name])
+            self._flag("total", [stock.name])
         decline = decline._replace(
             piscivore_rate=float(own.mean()),
             forage_rate=float(np.mean([rates[name].mean() for name in names])),

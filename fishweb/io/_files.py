@@ -1,12 +1,15 @@
 """Checking paths before the work starts, and replacing files atomically after it."""
 
 import os
+import re
 import secrets
 import shutil
 import tempfile
+import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from fishweb._core.errors import ComputationError, InputError
 
@@ -68,3 +71,15 @@ def read_bytes(path: Path, *, most: int) -> bytes:
     if too_large or len(content) > most:
         raise InputError(f"{path} is larger than the limit of {most / 1e6:g} MB. Keep only what is needed.")
     return content
+
+
+def read_toml(path: Path, *, most: int, example: str) -> dict[str, Any]:
+    """A user's TOML file. `example` names the bundled one that shows its form."""
+    content = read_bytes(path, most=most)
+    try:
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}. See `fishweb example {example}`.") from None

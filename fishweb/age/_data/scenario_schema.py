@@ -1,14 +1,11 @@
 """What a scenario file may say."""
 
-import tomllib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from fishweb._core.errors import InputError, unknown_name
-from fishweb.io._files import read_bytes
 
 FORMAT_VERSION = 1
 MOST_AGES, MOST_YEARS, MOST_SCENARIOS, HIGHEST_RATE = 150, 2000, 1000, 100
@@ -109,20 +106,6 @@ _SECTIONS: dict[str, type[_Section]] = {
     "scenario": ScenarioSection,
     "change": Change,
 }
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    content = read_bytes(path, most=5_000_000)
-    try:
-        return tomllib.loads(
-            content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        )
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text. Save the scenario file as UTF-8.") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. `fishweb example riga` writes a model."
-        ) from None
 
 
 def validate(content: Mapping[str, Any], source: str) -> ScenarioFile:

@@ -14,7 +14,6 @@ from fishweb.age._data.scenario_schema import (
     MOST_YEARS,
     ScenarioFile,
     ScenarioSection,
-    read_toml,
     validate,
 )
 from fishweb.age._data.tables import read_at_age
@@ -22,6 +21,7 @@ from fishweb.age._model.biology import Biology
 from fishweb.age._model.dynamics import Scenario
 from fishweb.age._model.equilibrium import stable_numbers
 from fishweb.age._model.recruitment import Recruitment
+from fishweb.io._files import read_toml
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any]
 _WIDEST_LOGNORMAL = 5
@@ -58,7 +58,8 @@ def read_plan(source: ScenarioSource, *, years: int | None = None) -> Plan:
     if isinstance(source, Mapping):
         label, folder, content = "The scenarios", Path(), source
     elif isinstance(source, str | os.PathLike):
-        label, folder, content = str(source), Path(source).parent, read_toml(Path(source))
+        label, folder = str(source), Path(source).parent
+        content = read_toml(Path(source), most=5_000_000, example="riga")
     else:
         raise InputError(f"The scenarios are a {type(source).__name__}. Give a TOML file or a mapping.")
     file = validate(content, label)

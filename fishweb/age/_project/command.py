@@ -8,7 +8,7 @@ import typer
 from fishweb._options.outputs import Outputs, finish
 from fishweb._options.parsing import parse_values
 from fishweb._options.sampling import Seed
-from fishweb.age._reference.command import OneScenario
+from fishweb.age._options import OneScenario
 
 ScenarioFile = Annotated[Path, typer.Argument(metavar="FILE", help="A scenario file (TOML).")]
 

@@ -12,8 +12,8 @@ from fishweb._core.errors import ComputationError, InputError, check_count
 from fishweb._core.progress import progress_bar
 from fishweb.age._model.dynamics import Scenario, draw_deviates, trajectory
 from fishweb.age._project.quantiles import exact_quantiles
+from fishweb.age._quantities import QUANTITIES
 
-QUANTITIES = ("ssb", "yield", "recruits")
 _MOST_NUMBERS = 250_000_000  # For one scenario: 2 GB.
 _NUMBERS_HELD = 4_000_000  # Scenarios run side by side until they fill this many.
 _BATCH_SIZE = 2048

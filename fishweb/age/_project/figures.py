@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from fishweb._plot.style import BLUE, COLOURS, SEQUENTIAL, VERMILION, panels, whole_numbers
 from fishweb._result import Drawings
 from fishweb.age._project.result import FishingMap, Projection
-from fishweb.age._reference.figures import NAMES
+from fishweb.age._quantities import QUANTITIES
 
 _MOST_SCENARIOS = 18
 
@@ -18,13 +18,13 @@ _MOST_SCENARIOS = 18
 def figures(result: Projection | FishingMap) -> Drawings:
     if isinstance(result, FishingMap):
         return {"map": fishing_map}
-    fans: Drawings = {name: functools.partial(_fan, name) for name in NAMES}
+    fans: Drawings = {name: functools.partial(_fan, name) for name in QUANTITIES}
     return fans | {"medians": medians} | ({} if result.settings["limit"] is None else {"risk": risk})
 
 
 def _label(quantity: xr.DataArray) -> str:
     unit = quantity.attrs["units"]
-    return NAMES[str(quantity.name)] + (f" ({unit})" if unit else "")
+    return QUANTITIES[str(quantity.name)] + (f" ({unit})" if unit else "")
 
 
 def _shown(result: Projection) -> tuple[list[str], str | None]:

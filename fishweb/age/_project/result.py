@@ -8,7 +8,7 @@ import xarray as xr
 
 from fishweb._core.text import amount, text_table
 from fishweb._result import Result
-from fishweb.age._project.ensemble import QUANTITIES
+from fishweb.age._quantities import QUANTITIES
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -8,11 +8,7 @@ from fishweb._core.errors import InputError
 from fishweb._options.outputs import Outputs, finish
 from fishweb._options.parsing import parse_number, parse_values
 from fishweb._options.tables import Columns, TableFile, reads_tables
-from fishweb.age._options import BiologyFile, PlusGroup, parse_ages, parse_biology
-
-OneScenario = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The scenario of a scenario file. [default: the first]")
-]
+from fishweb.age._options import BiologyFile, OneScenario, PlusGroup, parse_ages, parse_biology
 
 
 @reads_tables("file", "biology")

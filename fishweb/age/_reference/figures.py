@@ -7,9 +7,8 @@ from matplotlib.figure import Figure
 
 from fishweb._plot.style import COLOURS, GREY, panels
 from fishweb._result import Drawings
+from fishweb.age._quantities import QUANTITIES
 from fishweb.age._reference.result import ReferencePoints
-
-NAMES = {"ssb": "Spawning biomass", "yield": "Yield", "recruits": "Recruits"}
 
 
 def figures(result: ReferencePoints) -> Drawings:
@@ -23,7 +22,7 @@ def reference_points(result: ReferencePoints) -> Figure:
     }
     if "ssb" in result.curve:
         unit = result.settings.get("model", {}).get("units", {}).get("biomass") or "recruits x weight"
-        labels |= {name: f"{NAMES[name]} ({unit})" for name in ("yield", "ssb")}
+        labels |= {name: f"{QUANTITIES[name]} ({unit})" for name in ("yield", "ssb")}
     figure, axes = panels(len(labels), size=(4.4, 3.0))
     points = result.points.loc[np.nan_to_num(result.points["f"]) > 0]
     for panel, (name, label) in zip(axes, labels.items(), strict=True):

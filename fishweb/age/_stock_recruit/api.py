@@ -70,7 +70,7 @@ def stock_recruit(
         years = pairs["year"].to_numpy()
         residuals = residuals.set_axis(years).reindex(range(years[0], years[-1] + 1))
     checks = residual_checks({"recruits": residuals})
-    warnings += _doubts(fit)
+    warnings += _fit_warnings(fit)
     if "year" in pairs and checks["ljung_box_p"].iloc[0] < 0.05:
         warnings.append(
             "Residuals are correlated between years, so the limits and projected risks are too narrow."
@@ -121,18 +121,16 @@ def _pairs(table: pd.DataFrame, name: str, lag: int | None, noise: str) -> tuple
     return pairs, warnings
 
 
-def _doubts(fit: CurveFit) -> list[str]:
-    doubts = []
+def _fit_warnings(fit: CurveFit) -> list[str]:
+    found = []
     if fit.may_be_straight:
-        doubts.append(
+        found.append(
             "The data allow recruits in proportion to SSB, so they set no ceiling: b and Fmsy are unsure."
         )
     if fit.may_be_level:
-        doubts.append(
+        found.append(
             "The data allow recruits unrelated to SSB, so a has no upper limit and Fcrash is unsure."
         )
     if fit.at_edge:
-        doubts.append(
-            "The best fit lies at the edge of the range searched for b. Do not quote its estimates."
-        )
-    return doubts
+        found.append("The best fit lies at the edge of the range searched for b. Do not quote its estimates.")
+    return found

@@ -48,7 +48,7 @@ def _search_grid(model: str, ssb: np.ndarray) -> np.ndarray:
     return np.geomspace(1e-8 / ssb.max(), highest, _GRID)
 
 
-def _zoom(grid: np.ndarray, pick: Callable[[np.ndarray], int]) -> float:
+def _refine(grid: np.ndarray, pick: Callable[[np.ndarray], int]) -> float:
     """Refine a choice among grid points. Unlike Newton's method, this is safe at a hockey stick's kinks."""
     for _ in range(4):
         best = pick(grid)
@@ -64,7 +64,7 @@ def fit_curve(model: str, noise: str, ssb: np.ndarray, recruits: np.ndarray) -> 
         return float(np.exp(a)) if noise == "lognormal" else max(float(a), 0.0)
 
     grid = _search_grid(model, ssb)
-    b = _zoom(grid, lambda b: int(np.argmin(profile(b)[0])))
+    b = _refine(grid, lambda b: int(np.argmin(profile(b)[0])))
     squares, a, _ = (values[0] for values in profile(np.full(_GRID, b)))
     # The F test's threshold, which gives the exact t interval where the model is linear.
     freedom = len(ssb) - 2
@@ -86,11 +86,11 @@ def fit_curve(model: str, noise: str, ssb: np.ndarray, recruits: np.ndarray) -> 
             - np.where(total > allowed, np.inf, 0)
         )
 
-    b_low, b_high = (_zoom(grid, functools.partial(last_inside, end=end)) for end in (0, -1))
+    b_low, b_high = (_refine(grid, functools.partial(last_inside, end=end)) for end in (0, -1))
     inside = np.geomspace(b_low, b_high, _GRID)
     a_limits = []
     for sign in (-1, 1):
-        furthest = _zoom(inside, lambda b, sign=sign: int(np.argmax(signed_limit(b, sign))))
+        furthest = _refine(inside, lambda b, sign=sign: int(np.argmax(signed_limit(b, sign))))
         a_limits.append(natural(sign * max(signed_limit(np.full(_GRID, furthest), sign)[0], sign * a)))
     straight, level = open_ends[::-1] if model == "hockey-stick" else open_ends
     return CurveFit(

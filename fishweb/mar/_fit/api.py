@@ -346,11 +346,11 @@ def _out_of_sample(
     if trained is None or not trained.converged:
         return 0, {}, [f"The refit without the last {years} years failed, so there is no out-of-sample test."]
     table, paths = tables.holdout_tables(series, design, trained, count - years)
-    doubts = trained.posterior and sampling_warnings(
+    sampler_warnings = trained.posterior and sampling_warnings(
         tables.posterior_groups(series, design, trained.posterior)
     )
     return (
         years,
         {"holdout": table, "holdout_paths": paths},
-        [f"In the out-of-sample refit: {d}" for d in (doubts or ())[:1]],
+        [f"In the out-of-sample refit: {d}" for d in (sampler_warnings or ())[:1]],
     )

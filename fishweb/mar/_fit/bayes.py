@@ -216,7 +216,7 @@ def estimate(
             )
         if share < 1:
             groups = run(math.ceil(1.1 * wanted / max(kept.mean(axis=1).min(), _LEAST_STATIONARY)))
-            groups = _only(groups, _stationary(groups, design.size), wanted)
+            groups = _kept_draws(groups, _stationary(groups, design.size), wanted)
         if share < 0.95:
             warnings = (
                 f"Requiring stationarity removed {1 - share:.0%} of the posterior; the data doubt it.",
@@ -239,7 +239,7 @@ def _stationary(groups: Mapping[str, xr.Dataset], size: int) -> np.ndarray:
     return np.abs(np.linalg.eigvals(groups["posterior"]["W"].values[..., :size])).max(-1) < STATIONARY_BELOW
 
 
-def _only(groups: Mapping[str, xr.Dataset], kept: np.ndarray, wanted: int) -> dict[str, xr.Dataset]:
+def _kept_draws(groups: Mapping[str, xr.Dataset], kept: np.ndarray, wanted: int) -> dict[str, xr.Dataset]:
     count = min(wanted, kept.sum(axis=1).min())
     if count < 10:
         raise ComputationError("A chain has almost no stationary draws. Raise warmup and draws.")

@@ -57,9 +57,9 @@ def estimate(design: Design, *, replicates: int, generator: np.random.Generator)
 def _rebuild(design: Design, W: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """Series with axes (year, series, batch), run on from the first observation and from each gap's end."""
     y = np.repeat(design.y[:, :, None], errors.shape[2], axis=2)
-    B, push = W[:, : design.size], design.inputs @ W[:, design.size :].T
+    B, forcing = W[:, : design.size], design.inputs @ W[:, design.size :].T
     for year, error in zip(np.flatnonzero(design.complete) + 1, errors, strict=True):
-        y[year] = B @ y[year - 1] + push[year, :, None] + error
+        y[year] = B @ y[year - 1] + forcing[year, :, None] + error
     return y
 
 

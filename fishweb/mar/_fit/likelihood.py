@@ -111,13 +111,13 @@ def _lay_out(design: Design) -> tuple[Layout, list[np.ndarray]]:
     return layout, [np.sqrt(1 - share) * process + np.sqrt(share) * noise for share in shares]
 
 
-def _peak(layout: Layout, data: Observed, start: np.ndarray) -> Minimum:
+def _maximum(layout: Layout, data: Observed, start: np.ndarray) -> Minimum:
     check_stop()
     end = jax.device_get(_minimum(start, layout, data))
     return end._replace(x=np.where(layout.is_sd & (np.abs(end.x) < _ZERO), 0.0, end.x))
 
 
-def _peaks(layout: Layout, data: Observed, starts: Sequence[np.ndarray]) -> list[Minimum]:
+def _maxima(layout: Layout, data: Observed, starts: Sequence[np.ndarray]) -> list[Minimum]:
     """The peak reached from each start, the preferred one first.
 
     Short series often have a peak at which a variance is zero. It would claim certainty, so it is
@@ -125,10 +125,10 @@ def _peaks(layout: Layout, data: Observed, starts: Sequence[np.ndarray]) -> list
     """
 
     def rank(end: Minimum) -> tuple[bool, float]:
-        handicap = _SIGNIFICANT * (end.x[layout.is_sd] == 0).any()
-        return not end.converged, float(np.nan_to_num(end.value, nan=np.inf) + handicap)
+        penalty = _SIGNIFICANT * (end.x[layout.is_sd] == 0).any()
+        return not end.converged, float(np.nan_to_num(end.value, nan=np.inf) + penalty)
 
-    return sorted((_peak(layout, data, start) for start in starts), key=rank)
+    return sorted((_maximum(layout, data, start) for start in starts), key=rank)
 
 
 def score(design: Design, patterns: np.ndarray) -> np.ndarray:
@@ -143,7 +143,7 @@ def score(design: Design, patterns: np.ndarray) -> np.ndarray:
             basis=layout.basis._replace(W=np.where(dropped[:, :, None], 0.0, layout.basis.W)),
             unused=layout.basis.W[dropped].any(axis=0).astype(float),
         )
-        end = _peaks(narrowed, data, starts)[0]
+        end = _maxima(narrowed, data, starts)[0]
         return 2 * float(end.value) if end.converged else np.nan
 
     return np.array(compile_and_map(deviance, list(patterns))) + design.penalty(patterns.sum(axis=(1, 2)))
@@ -151,7 +151,7 @@ def score(design: Design, patterns: np.ndarray) -> np.ndarray:
 
 def estimate(design: Design, *, replicates: int, generator: np.random.Generator, progress: bool) -> Estimate:
     (layout, starts), data = _lay_out(design), observed(design)
-    end, *others = interruptibly(lambda: _peaks(layout, data, starts))
+    end, *others = interruptibly(lambda: _maxima(layout, data, starts))
     if not np.isfinite(end.value):
         raise ComputationError(
             f"The likelihood of {', '.join(design.names)} is undefined where the fit starts. "
@@ -174,7 +174,7 @@ def estimate(design: Design, *, replicates: int, generator: np.random.Generator,
     with progress_bar("Bootstrap", replicates, show=progress) as advance:
 
         def refit(y: np.ndarray) -> Minimum:
-            found = _peak(layout, data._replace(y=y), restart)
+            found = _maximum(layout, data._replace(y=y), restart)
             advance(1)
             return found
 
@@ -200,9 +200,9 @@ def _simulated(design: Design, point: Parameters, count: int, generator: np.rand
     inputs = data.inputs + np.sqrt(data.input_variance) * generator.standard_normal(
         (count, *data.inputs.shape)
     )
-    pushes = inputs @ point.W[:, size:].T + noise(point.Sigma, count, years)
+    forcing = inputs @ point.W[:, size:].T + noise(point.Sigma, count, years)
     for year in range(1, years):
-        x.append(x[-1] @ point.W[:, :size].T + pushes[:, year])
+        x.append(x[-1] @ point.W[:, :size].T + forcing[:, year])
     y = np.stack(x, axis=1)[:, :, design.state_of] + point.offset + noise(point.R, count, years)
     return np.where(np.isnan(design.y), np.nan, y)
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fishweb._core.text import text_table
 from fishweb._result import Result
 from fishweb.inference import PosteriorMixin
 from fishweb.mar._model.stationary import Model
+from fishweb.mar._text import frame_as_text
 
 _METHODS = {"gls": "constrained GLS", "ols": "least squares per equation", "kalman": "the Kalman filter"}
 
@@ -134,15 +134,6 @@ def model_parts(found: xr.Dataset, years: int) -> tuple[np.ndarray, np.ndarray, 
     for name, weight in (("intercept", 1.0), ("trend", (years - 1) / 2)):
         constant += weight * found[name].values if name in found else 0.0
     return B, effects, constant
-
-
-def frame_as_text(frame: Any) -> str:
-    def cells(column: pd.Series) -> Any:
-        if not pd.api.types.is_numeric_dtype(column):
-            return column
-        return ["" if np.isnan(cell) else f"{cell:#.3g}".rstrip(".") for cell in column]
-
-    return text_table({name: cells(column) for name, column in frame.items()}, most_rows=len(frame))
 
 
 def _by_series(table: pd.DataFrame, column: str) -> str:

@@ -129,7 +129,7 @@ def limits(
 
     states = np.array([_states(r, zero, stable) for r, zero in zip(found, zero_catch, strict=True)])
     alone = [
-        risk_of(estimate, _only(goal, row)).risk(held[None])[0, 0] if len(estimate) else 1.0
+        risk_of(estimate, _one_limit(goal, row)).risk(held[None])[0, 0] if len(estimate) else 1.0
         for row in range(len(goal.names))
     ]
     return Limits(
@@ -210,7 +210,7 @@ def _surfaces(
     return xr.Dataset(parts, coords=coords)
 
 
-def _only(goal: Objective, row: int) -> Objective:
+def _one_limit(goal: Objective, row: int) -> Objective:
     return dataclasses.replace(
         goal, weights=goal.weights[[row]], limits=goal.limits[[row]], blocks=[np.array([0])]
     )

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from fishweb._result import Result
-from fishweb.mar._fit.result import frame_as_text
 from fishweb.mar._limits.objectives import OBJECTIVES
+from fishweb.mar._text import frame_as_text
 
 STATES = {
     "bounded": "both too little and too much fishing are unsustainable",

@@ -10,8 +10,8 @@ import jax
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from fishweb._core.chunks import in_chunks
 from fishweb.mar._model.normal import normal_cdf, quick_normal_cdf, sobol_points
-from fishweb.mar._model.properties import in_chunks
 
 _exact_cdf, _quick_cdf = (jax.jit(jax.vmap(cdf)) for cdf in (normal_cdf, quick_normal_cdf))
 _MOST_STEPS = 100

@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 
 from fishweb._core.errors import InputError, unknown_name
 from fishweb._result import load
-from fishweb.io._files import read_bytes
+from fishweb.io._files import read_toml
 from fishweb.mar._fit.result import Fit, model_parts
 from fishweb.mar._model.arguments import as_names
 from fishweb.mar._model.series import MOST_SERIES
@@ -72,7 +71,7 @@ def as_system(source: Any, most_draws: int) -> System:
         )
     path = Path(source).expanduser()
     if path.suffix.lower() == ".toml":
-        system = _from_matrices(_read_toml(path), str(path))
+        system = _from_matrices(read_toml(path, most=1_000_000, example="baltic-mar"), str(path))
     elif path.suffix.lower() == ".nc" and isinstance(saved := load(path), Fit):
         system = _from_fit(saved, most_draws)
     else:
@@ -118,17 +117,6 @@ def _from_fit(fit: Fit, most_draws: int) -> System:
         if name in fit.limits:
             system.limits[place] = system.on_model_scale(stocks[place], fit.limits[name])
     return system
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    content = read_bytes(path, most=1_000_000)
-    try:
-        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return tomllib.loads("\n".join(text.splitlines()))
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}. See `fishweb example baltic-mar`.") from None
 
 
 def _from_matrices(given: Mapping[str, Any], where: str) -> System:

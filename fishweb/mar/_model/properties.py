@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Array
 from scipy.special import ndtr
 
+from fishweb._core.chunks import in_chunks
 from fishweb.mar._model.design import Design, Parameters
 from fishweb.mar._model.state_space import observed, state_in_year
 from fishweb.mar._model.stationary import Model
@@ -28,18 +29,6 @@ class LongRun(NamedTuple):
 def _long_run(W: Array, Sigma: Array) -> LongRun:
     model = Model(B=W[:, : len(W)], D=W[:, len(W) :], Sigma=Sigma)
     return LongRun(model.spectral_radius(), model.sensitivity(), model.stationary_covariance())
-
-
-def in_chunks(function: Any, chunk: int, *arrays: Any) -> Any:
-    """`function` of arrays that share a leading axis, in equal chunks so that it is compiled once."""
-    count = len(jax.tree.leaves(arrays)[0])
-    parts = []
-    for first in range(0, count, chunk):
-        rows = np.arange(first, first + chunk)
-        parts.append(
-            function(*jax.tree.map(lambda array, rows=rows: array.take(rows, 0, mode="clip"), arrays))
-        )
-    return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:count], *parts)
 
 
 def long_run(W: np.ndarray, Sigma: np.ndarray) -> LongRun:

@@ -54,8 +54,8 @@ class Model(eqx.Module):
     def stationary_mean(self, drivers: ArrayLike) -> Float[Array, " series"]:
         """The long-run mean with the drivers held constant."""
         B, valid = self._stationary_part()
-        push = self.D @ _vector("drivers", drivers, self.D.shape[1]) + self.intercept
-        return jnp.where(valid, jnp.linalg.solve(jnp.eye(len(B)) - B, push), jnp.nan)
+        forcing = self.D @ _vector("drivers", drivers, self.D.shape[1]) + self.intercept
+        return jnp.where(valid, jnp.linalg.solve(jnp.eye(len(B)) - B, forcing), jnp.nan)
 
     def stationary_covariance(self) -> Float[Array, "series series"]:
         """The solution V of V = B V B' + Sigma."""
@@ -85,12 +85,12 @@ class Model(eqx.Module):
             raise InputError(f"drivers has shape {drivers.shape}; give (years, {self.D.shape[1]}).")
         errors = jax.random.normal(key, (len(drivers), size)) @ jnp.linalg.cholesky(self.Sigma).T
 
-        def step(x: Array, push: Array) -> tuple[Array, Array]:
-            x = self.B @ x + push
+        def step(x: Array, forcing: Array) -> tuple[Array, Array]:
+            x = self.B @ x + forcing
             return x, x
 
-        pushes = drivers @ self.D.T + self.intercept + errors
-        return jax.lax.scan(step, _vector("start", start, size), pushes)[1]
+        forcings = drivers @ self.D.T + self.intercept + errors
+        return jax.lax.scan(step, _vector("start", start, size), forcings)[1]
 
     def _stationary_part(self) -> tuple[Array, Array]:
         # Zeroing an explosive B keeps its overflow out of the gradients of a whole batch.

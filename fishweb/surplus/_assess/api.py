@@ -24,7 +24,7 @@ from fishweb.surplus._assess.result import Assessment
 from fishweb.surplus._assess.retrospective import diagnostic_warnings, mohn_table, retrospective, with_mase
 from fishweb.surplus._assess.state_space import fit_state_space
 from fishweb.surplus._assess.stock import FEWEST_YEARS, Stock, check_largest_catch, read_stock
-from fishweb.surplus._model.input import NAMED_SHAPES
+from fishweb.surplus._model.input import check_shape
 
 
 def assess(
@@ -81,7 +81,7 @@ def assess(
     check_float64()
     bayes = check_choice("errors", errors, ("state-space", "observation")) == "state-space"
     model = {
-        "shape": _shape(shape),
+        "shape": check_shape(shape),
         "initial_depletion": check_number("initial_depletion", initial_depletion, least=0.01, most=1.5),
     }
     sampling: dict[str, Any] = check_sampling(chains=chains, draws=draws, warmup=warmup, seed=seed)
@@ -162,13 +162,6 @@ def assess(
         prior_quantiles=quantiles,
         posterior_groups=fit.groups,
     ).project(catches, years=years)
-
-
-def _shape(shape: float | str) -> float:
-    try:
-        return check_number("shape", NAMED_SHAPES.get(str(shape).lower(), shape), least=-0.9, most=10)
-    except InputError:
-        raise InputError(f"shape is {shape!r}; give schaefer, fox or a number from -0.9 to 10.") from None
 
 
 def _check_for_likelihood(stock: Stock, priors: Mapping[str, object]) -> None:

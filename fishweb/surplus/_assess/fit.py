@@ -14,7 +14,7 @@ class Fit:
         optimum: The same at the maximum of the likelihood, with `nll`, or None for a posterior.
         groups: The posterior's ArviZ groups.
         fault: Why the estimates cannot be used, or None if they can.
-        warnings: Lesser doubts.
+        warnings: Problems that leave the fit usable.
     """
 
     draws: xr.Dataset

@@ -29,7 +29,7 @@ class _Fishery(NamedTuple):
     shape: ArrayLike
     initial_depletion: ArrayLike
 
-    def depletion(self, r: Array, removals: Array) -> Array:
+    def depletion(self, r: Array, removals: ArrayLike) -> Array:
         """B/K in each year, under catches of `removals` times K."""
         return trajectory(self.initial_depletion, r, 1.0, self.shape, catch=removals)["biomass"]
 
@@ -103,7 +103,7 @@ def fit_observation_error(
     draws, warnings = optimum, []
     if replicates:
         refits = _bootstrap(best, log_index, fishery, replicates, np.random.default_rng(seed), progress)
-        draws, warnings = _labelled(refits, stock), _doubts(refits, shape)
+        draws, warnings = _labelled(refits, stock), _bootstrap_warnings(refits, shape)
     return Fit(
         draws=draws,
         optimum=optimum.isel(chain=0, draw=0).assign(nll=float(best["nll"])),
@@ -168,7 +168,7 @@ def _fault(best: dict[str, np.ndarray], shape: float) -> str | None:
     return None if best["converged"] else "the search for the best fit did not converge"
 
 
-def _doubts(refits: dict[str, np.ndarray], shape: float) -> list[str]:
+def _bootstrap_warnings(refits: dict[str, np.ndarray], shape: float) -> list[str]:
     edges = _edges(refits, shape)
     edges["the search does not converge"] = ~refits["converged"] & ~np.any(list(edges.values()), axis=0)
     found = [f"{edge} in {cases.mean():.1%}" for edge, cases in edges.items() if cases.mean() >= 0.01]

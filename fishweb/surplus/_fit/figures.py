@@ -2,7 +2,6 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,20 +9,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from fishweb._core.errors import InputError, unknown_name
 from fishweb._plot.style import BLUE, DIVERGING, GREEN, GREY, VERMILION, panels
 from fishweb._result import Drawings
-from fishweb.surplus._fit.result import ProductionFit, covariate_step
+from fishweb.surplus._fit.result import ProductionFit
+from fishweb.surplus._labels import MOST_ROWS, Names, choose_stocks, covariate_step, shortened
 
 _MOST_PANELS = 48
-MOST_ROWS = 100
 _MARKS = {
     "positive": (BLUE, "^", "positive"),
     "negative": (VERMILION, "v", "negative"),
     "none": (GREY, "o", "interval includes 0"),
     "unknown": ("black", "x", "unusable fit (may be off scale)"),
 }
-Names = str | Sequence[str] | None
 
 
 def figures(result: ProductionFit) -> Drawings:
@@ -36,22 +33,8 @@ def figures(result: ProductionFit) -> Drawings:
     return found
 
 
-def choose(available: Sequence[str], asked: Names, most: int) -> tuple[list[str], str]:
-    """The stocks to draw, and a note if some are left out."""
-    names = list(available if asked is None else [asked] if isinstance(asked, str) else asked)
-    if not names:
-        raise InputError("stocks is empty. Name at least one, or leave it out.")
-    for name in set(names) - set(available):
-        raise unknown_name("fitted stock", name, available)
-    return names[:most], f" (first {most} of {len(names):,} stocks)" if len(names) > most else ""
-
-
-def shortened(name: str) -> str:
-    return name if len(name) <= 32 else f"{name[:20]}…{name[-11:]}"
-
-
 def _stock_panels(result: ProductionFit, stocks: Names, title: str) -> tuple[Figure, dict[str, Axes]]:
-    names, note = choose(result.curves["stock"].values.tolist(), stocks, _MOST_PANELS)
+    names, note = choose_stocks(result.curves["stock"].values.tolist(), stocks, _MOST_PANELS)
     size = (5.6, 4.0) if len(names) == 1 else (3.2, 2.6) if len(names) <= 6 else (2.3, 1.9)
     figure, axes = panels(len(names), columns=math.ceil(math.sqrt(len(names))), size=size)
     status = dict(zip(result.stocks["stock"], result.stocks["status"], strict=True))
@@ -124,7 +107,7 @@ def _residuals(result: ProductionFit, *, stocks: Names = None) -> Figure:
 
 def _effects(result: ProductionFit, *, stocks: Names = None) -> Figure:
     """A forest plot of theta."""
-    names, note = choose(result.curves["stock"].values.tolist(), stocks, MOST_ROWS)
+    names, note = choose_stocks(result.curves["stock"].values.tolist(), stocks, MOST_ROWS)
     table = result.stocks.set_index("stock").loc[names].sort_values("theta").reset_index()
     figure, (ax,) = panels(size=(6.6, 1.7 + 0.18 * len(table)))
     sound = table[table["effect"] != "unknown"]

@@ -11,17 +11,13 @@ import xarray as xr
 from fishweb._core.text import amount, counted, some, text_table
 from fishweb._result import Result
 from fishweb.inference import PosteriorMixin
+from fishweb.surplus._labels import covariate_step
 
 _number = partial(amount, digits=3)
 
 
 def _span(lower: float, upper: float) -> str:
     return "-" if np.isnan(lower) else f"{_number(lower)} to {_number(upper)}"
-
-
-def covariate_step(settings: dict[str, Any]) -> str:
-    """The step in the covariate that theta refers to."""
-    return f"{'SD' if settings['standardise'] == 'z-score' else 'unit'} of {settings['covariate']}"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)

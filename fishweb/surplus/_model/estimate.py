@@ -1,19 +1,18 @@
 """Maximum-likelihood estimates and their covariance, for any number of stocks."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
 import numpy as np
 import scipy.optimize
 
+from fishweb._core.chunks import in_chunks
 from fishweb.surplus._model.fixed import fit_stocks
 from fishweb.surplus._model.laplace import Marginal, profile_stocks
 from fishweb.surplus._model.likelihood import K_LIMITS, LARGEST_EFFECT, SMALLEST_SIGMA, Series
 
-# Work goes to JAX in blocks of one size, so that any number of stocks reuses one compilation.
-_BLOCK = 16
+_CHUNK = 16
 _NO_GROWTH = 1e-3
 _Output = TypeVar("_Output")
 
@@ -32,14 +31,6 @@ class Estimates:
     @property
     def se(self) -> np.ndarray:
         return np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2))
-
-
-def in_blocks(function: Callable[..., _Output], per_stock: tuple, *common: Any) -> _Output:
-    """Call `function(*per_stock, *common)` on blocks of stocks, and join the answers."""
-    count = len(jax.tree.leaves(per_stock)[0])
-    blocks = np.minimum(np.arange(-(-count // _BLOCK) * _BLOCK), count - 1).reshape(-1, _BLOCK)
-    answers = [function(*take(per_stock, block), *common) for block in blocks]
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *answers)
 
 
 def take(per_stock: _Output, which: Any) -> _Output:
@@ -62,23 +53,21 @@ def _inverse(hessians: np.ndarray) -> np.ndarray:
         return (vectors / values[..., None, :]) @ np.swapaxes(vectors, -1, -2) / scale
 
 
+def _fit_each(series: Series, shape: float) -> Any:
+    return in_chunks(lambda some: fit_stocks(some, shape), _CHUNK, series)
+
+
 def estimate_base(series: Series, shape: float) -> Estimates:
     """The model without a covariate."""
-    without = series._replace(covariate=np.zeros_like(series.covariate))
-    fits, hessians = in_blocks(fit_stocks, (without,), shape)
-    covariance = np.pad(_inverse(np.asarray(hessians)[:, :3, :3]), ((0, 0), (0, 1), (0, 1)))
-    return Estimates(
-        np.asarray(fits.parameters), covariance, np.asarray(fits.nll), np.asarray(fits.converged)
-    )
+    fits, hessians = _fit_each(series._replace(covariate=np.zeros_like(series.covariate)), shape)
+    covariance = np.pad(_inverse(hessians[:, :3, :3]), ((0, 0), (0, 1), (0, 1)))
+    return Estimates(fits.parameters, covariance, fits.nll, fits.converged)
 
 
 def estimate_fixed(series: Series, shape: float) -> Estimates:
     """The model with a free effect for every stock."""
-    fits, hessians = in_blocks(fit_stocks, (series,), shape)
-    covariance = _inverse(np.asarray(hessians))
-    return Estimates(
-        np.asarray(fits.parameters), covariance, np.asarray(fits.nll), np.asarray(fits.converged)
-    )
+    fits, hessians = _fit_each(series, shape)
+    return Estimates(fits.parameters, _inverse(hessians), fits.nll, fits.converged)
 
 
 def degeneracies(estimates: Estimates, series: Series) -> np.ndarray:
@@ -114,45 +103,47 @@ def _search_shared(
     visited: dict[tuple[float, ...], Marginal] = {}
 
     def profile(shared: np.ndarray, guess: np.ndarray) -> Marginal:
-        return in_blocks(profile_stocks, (series, guess - shared[0] * shift), shared, shape)
+        return in_chunks(
+            lambda *some: profile_stocks(*some, shared, shape), _CHUNK, series, guess - shared[0] * shift
+        )
 
     def best_of(shared: np.ndarray, guesses: list[np.ndarray]) -> Marginal:
         tries = jax.tree.map(lambda *parts: np.stack(parts), *(profile(shared, guess) for guess in guesses))
         return take(tries, (np.argmin(tries.nll, axis=0), np.arange(len(shift))))
 
-    def leader() -> tuple[np.ndarray, Marginal]:
+    def best() -> tuple[np.ndarray, Marginal]:
         shared = min(visited, key=lambda point: float(visited[point].nll.sum()))
         return np.array(shared), visited[shared]
 
-    def leading_guess() -> np.ndarray:
-        shared, stocks = leader()
+    def best_guess() -> np.ndarray:
+        shared, stocks = best()
         return np.asarray(stocks.parameters) + shared[0] * shift
 
     def at(shared: np.ndarray) -> Marginal:
         if tuple(shared) not in visited:
-            visited[tuple(shared)] = profile(shared, leading_guess())
+            visited[tuple(shared)] = profile(shared, best_guess())
         return visited[tuple(shared)]
 
     visited[tuple(start)] = best_of(start, guesses)
     for _ in range(3):
-        if not np.isfinite(leader()[1].nll.sum()):
+        if not np.isfinite(best()[1].nll.sum()):
             break
         scipy.optimize.minimize(
             lambda shared: at(shared).nll.sum(),
-            leader()[0],
+            best()[0],
             jac=lambda shared: at(shared).gradient[:, 3:].sum(axis=0),
             hess=lambda shared: _shared_curvature(at(shared))[0],
             method="trust-exact",
             options={"initial_trust_radius": 0.2, "gtol": 1e-5 * len(shift), "maxiter": 50},
         )
-        # A stock may have been carried along in a valley that is no longer its best.
-        shared, stocks = leader()
-        fresh = best_of(shared, [leading_guess(), *guesses])
+        # A stock may have been held in a local minimum that is no longer its best.
+        shared, stocks = best()
+        fresh = best_of(shared, [best_guess(), *guesses])
         if fresh.nll.sum() > stocks.nll.sum() - 1e-6:
             break
         visited.clear()
         visited[tuple(shared)] = fresh
-    return leader()
+    return best()
 
 
 def estimate_random(series: Series, shape: float, base: Estimates, fixed: Estimates) -> Estimates:
@@ -170,8 +161,10 @@ def estimate_random(series: Series, shape: float, base: Estimates, fixed: Estima
     curvature, response, inverse = _shared_curvature(stocks)
     shared_covariance = _inverse(curvature)
     count = len(centre)
-    lever = np.concatenate([response, np.broadcast_to(np.eye(2), (count, 2, 2))], axis=1)
-    covariance = np.pad(inverse, ((0, 0), (0, 2), (0, 2))) + lever @ shared_covariance @ lever.swapaxes(1, 2)
+    jacobian = np.concatenate([response, np.broadcast_to(np.eye(2), (count, 2, 2))], axis=1)
+    covariance = np.pad(inverse, ((0, 0), (0, 2), (0, 2))) + jacobian @ shared_covariance @ jacobian.swapaxes(
+        1, 2
+    )
     slopes = np.broadcast_to(np.eye(4, 5), (count, 4, 5)).copy()
     slopes[:, 3] = stocks.theta_gradient / unit
     covariance = slopes @ covariance @ slopes.swapaxes(1, 2)

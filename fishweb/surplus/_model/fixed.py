@@ -1,8 +1,8 @@
 """Maximum likelihood for one stock with its own covariate effect, or with none.
 
 Given K and theta, the best r and sigma have closed forms. Given theta alone, so has the best K,
-unless the penalty acts. A scan over theta therefore finds every valley of the likelihood cheaply,
-and Newton's method finishes the deepest ones.
+unless the penalty acts. A scan over theta therefore finds every local optimum cheaply,
+and Newton's method refines the best ones.
 """
 
 from typing import NamedTuple
@@ -28,7 +28,7 @@ from fishweb.surplus._model.production import log_depletion_at, production, rela
 
 # Closest together near zero, where real effects lie.
 _SCAN = LARGEST_EFFECT * np.sinh(np.linspace(-2.5, 2.5, 81)) / np.sinh(2.5)
-_MOST_VALLEYS = 3
+_MOST_STARTS = 3
 _CLEARLY_BETTER = 2.0  # log-likelihood units
 
 
@@ -87,14 +87,14 @@ def fit_stock(series: Series, shape: ArrayLike) -> StockFit:
         nll, log_sigma = _profiled_nll(squares, jnp.exp(log_K), series)
         return nll, jnp.log(slope) + shape * log_K, log_sigma
 
-    log_K, depth = _scan(series, shape)
-    walled = jnp.pad(depth, 1, constant_values=jnp.inf)
-    rival = (depth < depth.min() + _CLEARLY_BETTER) & (depth <= depth[len(_SCAN) // 2])
-    valleys = (depth < walled[:-2]) & (depth <= walled[2:]) & rival
+    log_K, scanned = _scan(series, shape)
+    padded = jnp.pad(scanned, 1, constant_values=jnp.inf)
+    competitive = (scanned < scanned.min() + _CLEARLY_BETTER) & (scanned <= scanned[len(_SCAN) // 2])
+    minima = (scanned < padded[:-2]) & (scanned <= padded[2:]) & competitive
     reach = jnp.where(varies, LARGEST_EFFECT, 0.0)
     lower, upper = jnp.array([np.log(K_LIMITS[0]), -reach]), jnp.array([np.log(K_LIMITS[1]), reach])
 
-    def descend(state: tuple) -> tuple:
+    def refine(state: tuple) -> tuple:
         best, waiting, tried = state
         at = jnp.argmin(waiting)
         start = jnp.array([log_K[at], jnp.asarray(_SCAN)[at]])
@@ -115,9 +115,9 @@ def fit_stock(series: Series, shape: ArrayLike) -> StockFit:
 
     nothing = (jnp.array(jnp.inf), jnp.full(2, jnp.nan), jnp.array(jnp.nan), jnp.array(False))
     (_, point, theta_se, converged), _, _ = jax.lax.while_loop(
-        lambda state: jnp.isfinite(state[1].min()) & (state[2] < _MOST_VALLEYS),
-        descend,
-        (nothing, jnp.where(valleys, depth, jnp.inf), 0),
+        lambda state: jnp.isfinite(state[1].min()) & (state[2] < _MOST_STARTS),
+        refine,
+        (nothing, jnp.where(minima, scanned, jnp.inf), 0),
     )
     nll, log_r, log_sigma = profile(point)
     theta = point[1] / spread

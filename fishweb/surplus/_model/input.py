@@ -1,4 +1,4 @@
-"""Reading and checking what `fit` and `power` are given."""
+"""Reading and checking the stocks, shapes and numbers that an analysis is given."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -27,9 +27,15 @@ def check_numbers(name: str, values: Any, *, least: float, most: float) -> list[
     return list(dict.fromkeys(check_number(name, v, least=least, most=most) for v in _listed(name, values)))
 
 
+def check_shape(shape: float | str) -> float:
+    try:
+        return check_number("shape", NAMED_SHAPES.get(str(shape).strip().lower(), shape), least=-0.9, most=10)
+    except InputError:
+        raise InputError(f"shape is {shape!r}; give schaefer, fox or a number from -0.9 to 10.") from None
+
+
 def check_shapes(shape: Any) -> list[float]:
-    numbers = [NAMED_SHAPES.get(str(value).strip().lower(), value) for value in _listed("shape", shape)]
-    return check_numbers("shape", numbers, least=-0.9, most=10)
+    return list(dict.fromkeys(map(check_shape, _listed("shape", shape))))
 
 
 def read_stocks(

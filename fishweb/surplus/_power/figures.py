@@ -6,8 +6,7 @@ from matplotlib.figure import Figure
 
 from fishweb._plot.style import GREY, SEQUENTIAL, panels
 from fishweb._result import Drawings
-from fishweb.surplus._fit.figures import MOST_ROWS, Names, choose, shortened
-from fishweb.surplus._fit.result import covariate_step
+from fishweb.surplus._labels import MOST_ROWS, Names, choose_stocks, covariate_step, shortened
 from fishweb.surplus._power.result import Power
 
 
@@ -34,7 +33,7 @@ def _power(result: Power) -> Figure:
 
 def _by_stock(result: Power, *, stocks: Names = None) -> Figure:
     """Each stock's power, with a panel for each level of noise."""
-    names, note = choose(result.truth["stock"].tolist(), stocks, MOST_ROWS)
+    names, note = choose_stocks(result.truth["stock"].tolist(), stocks, MOST_ROWS)
     levels = list(result.stocks.groupby("noise"))
     size = (max(2.3, 6 / len(levels)), 1.8 + 0.17 * len(names))
     figure, axes = panels(len(levels), columns=4, size=size, sharey=True)
