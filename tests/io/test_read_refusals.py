@@ -260,5 +260,6 @@ def test_commands_speak_of_their_own_options(arguments, message):
 
 
 def test_declaring_tables_imports_nothing_heavy():
-    code = "import sys, fishweb.cli._tables, fishweb.io._files; print({'pandas', 'numpy'} & set(sys.modules))"
+    code = "import sys, fishweb._options.tables, fishweb.io._files\n"
+    code += "print({'pandas', 'numpy'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

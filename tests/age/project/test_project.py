@@ -126,10 +126,10 @@ def test_gradients_match_finite_differences(plan):
         return age.simulate(scenario, key=jax.random.key(1))["yield"].sum()
 
     at = np.array([1, 1, 1, 1, 1, 1, 1.0])
-    harvest, slope = jax.jit(harvest), jax.jit(jax.grad(harvest))
-    differences = [(harvest(at + step) - harvest(at - step)) / 2e-6 for step in 1e-6 * np.eye(7)]
-    np.testing.assert_allclose(slope(at), differences, rtol=1e-5)
-    assert np.isfinite(slope(at * [0, 1, 0, 0, 1, 1, 0])).all()
+    both = jax.jit(jax.value_and_grad(harvest))
+    differences = [(both(at + step)[0] - both(at - step)[0]) / 2e-6 for step in 1e-6 * np.eye(7)]
+    np.testing.assert_allclose(both(at)[1], differences, rtol=1e-5)
+    assert np.isfinite(both(at * [0, 1, 0, 0, 1, 1, 0])[1]).all()
 
 
 def test_fishing_acts_in_its_own_year(plan):

@@ -140,7 +140,7 @@ def test_rates_may_have_the_name_that_decline_gives_them(quick_fit, long_table, 
 def test_an_uncentred_covariate_without_an_intercept_is_flagged(quick_fit, wide_table):
     warmth = 8 + np.random.default_rng(0).normal(size=len(wide_table))
     table = wide_table.assign(warmth=warmth, cod=wide_table["cod"] * np.exp(0.5 * warmth))
-    options = {"covariates": ["warmth"], "standardise_covariates": False}
+    options = {"series": "cod", "covariates": ["warmth"], "standardise_covariates": False}
     wrong, right = (quick_fit(table, intercept=intercept, **options) for intercept in (False, True))
     assert abs(wrong.matrices["C"][0, 0]) < 0.1 and right.matrices["C"][0, 0] == pytest.approx(0.5, abs=0.15)
     assert ["warmth is not centred" in str(fit.warnings) for fit in (wrong, right)] == [True, False]

@@ -116,11 +116,16 @@ def test_the_hierarchical_model_agrees_with_laplace(predators):
 
 
 def test_the_public_model_takes_priors_as_the_fit_does():
+    import jax
     from numpyro import handlers
 
-    data = np.array([[0.5, 1.0], [0.1, 0.0]])
-    sites = handlers.trace(handlers.seed(production_model, 0)).get_trace(*data, priors={"r": "uniform(7, 8)"})
-    assert 7 < sites["r"]["value"].item() < 8 and "K_ratio" in sites
+    @jax.jit
+    def drawn():
+        data, model = np.array([[0.5, 1.0], [0.1, 0.0]]), handlers.seed(production_model, 0)
+        sites = handlers.trace(model).get_trace(*data, priors={"r": "uniform(7, 8)"})
+        return {name: sites[name]["value"] for name in sites.keys() & {"r", "K_ratio"}}
+
+    assert 7 < drawn()["r"].item() < 8 and "K_ratio" in drawn()
 
 
 @pytest.mark.slow

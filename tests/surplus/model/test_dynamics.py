@@ -62,7 +62,7 @@ def test_gradient_and_hessian_match_finite_differences(fishing):
 
     @jax.jit
     def derivatives(point):
-        return total(point), jax.grad(total)(point), jax.hessian(total)(point)
+        return *jax.value_and_grad(total)(point), jax.hessian(total)(point)
 
     # The last two are Fox's curve, which is a limit of the formula, and a catch that empties the stock.
     for changed, value in [(3, 0.55), (3, 0.0), (5, 4.0 if fishing == "catch" else 2.0)]:
