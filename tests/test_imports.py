@@ -15,6 +15,7 @@ PACKAGE = Path(fishweb.__file__).parent
 FILES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
     for path in PACKAGE.rglob("*.py")
+    if path.parents[1].name != "datasets"  # Examples of a user's files.
 }
 METHODS = ["foodweb", "surplus", "mar", "age", "decline"]
 # From the bottom up. A part may import those of lower layers, and none of its own layer.

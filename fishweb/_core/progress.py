@@ -89,3 +89,8 @@ class _Clock:
 
 
 clock = _Clock()
+
+
+def notice(text: str) -> None:
+    with clock.hidden():
+        print(f"Notice: {text}", file=sys.stderr)

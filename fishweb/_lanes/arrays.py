@@ -57,11 +57,11 @@ def _pairwise(combine: Callable[[Node, Node], Node], nodes: Sequence[Node]) -> N
 
 
 def _along(function: Callable[[list[Node]], Node], x: Nodes, axes: Sequence[int]) -> Nodes:
-    if not x.size:
+    if not all(x.shape[axis] for axis in axes):
         raise Unsupported("it reduces an empty array")
     moved = np.moveaxis(x, axes, range(x.ndim - len(axes), x.ndim))
     shape = moved.shape[: x.ndim - len(axes)]
-    rows = moved.reshape(int(np.prod(shape)), -1).tolist()
+    rows = moved.reshape(int(np.prod(shape)), int(np.prod(moved.shape[len(shape) :]))).tolist()
     return np.array([function(row) for row in rows], object).reshape(shape)
 
 
@@ -121,7 +121,9 @@ def _dot_general(
     def arranged(array: Nodes, summed: Any, batch: Any) -> Nodes:
         free = [axis for axis in range(array.ndim) if axis not in (*summed, *batch)]
         array = array.transpose(*batch, *free, *summed)
-        return array.reshape(*array.shape[: array.ndim - len(summed)], -1)
+        return array.reshape(
+            *array.shape[: array.ndim - len(summed)], int(np.prod(array.shape[array.ndim - len(summed) :]))
+        )
 
     def product(a: Node, b: Node) -> Node:
         dtype = np.dtype(preferred_element_type or a.dtype)

@@ -1,4 +1,4 @@
-"""Stage-structured food webs: simulate, sweep, find tipping points, fit to data and weigh the risk."""
+"""Food webs, stage-structured or in your own equations: simulate, sweep, find tipping points and fit."""
 
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from fishweb.foodweb._calibrate.result import Calibration
     from fishweb.foodweb._long_run.exponents import Exponent, invasion_rate, lyapunov_exponent
     from fishweb.foodweb._long_run.orbit import Orbit, orbit
+    from fishweb.foodweb._models.equations.api import from_equations
     from fishweb.foodweb._models.load import baltic, load
     from fishweb.foodweb._models.web import FoodWeb
     from fishweb.foodweb._optimise.api import optimise
@@ -35,6 +36,7 @@ __all__ = [
     "baltic",
     "calibrate",
     "calibration_model",
+    "from_equations",
     "invasion_rate",
     "load",
     "lyapunov_exponent",
@@ -53,6 +55,7 @@ __getattr__, __dir__ = _lazy_exports(
         "_calibrate.result": ["Calibration"],
         "_long_run.exponents": ["Exponent", "invasion_rate", "lyapunov_exponent"],
         "_long_run.orbit": ["Orbit", "orbit"],
+        "_models.equations.api": ["from_equations"],
         "_models.load": ["baltic", "load"],
         "_models.web": ["FoodWeb"],
         "_optimise.api": ["optimise"],

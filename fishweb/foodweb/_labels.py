@@ -2,12 +2,12 @@
 
 from fishweb.foodweb._models.web import FoodWeb
 
-_WORDS = {"adults": "adult biomass", "fishing": "fishing mortality"}
+_WORDS = {"adults": "adult biomass", "fishing": "fishing mortality", "": "biomass"}
 
 
 def title(name: str, web: FoodWeb) -> str:
     owner, _, quantity = name.partition(".")
-    if owner in web.species and quantity in ("adults", "yield", "reproduction", "fishing"):
+    if owner in web.species and quantity in (*_WORDS, "yield", "reproduction"):
         return f"{owner[:1].upper()}{owner[1:]} {_WORDS.get(quantity, quantity)}"
     return name
 
@@ -16,15 +16,19 @@ def units(name: str, web: FoodWeb) -> str:
     return web._unit(name, unnamed="model units")
 
 
-def biomass(web: FoodWeb) -> str:
-    return web.biomass_unit or "model units"
+def _with_units(words: str, name: str, web: FoodWeb) -> str:
+    return f"{words} ({units(name, web)})" if units(name, web) else words
 
 
 def quantity(name: str, web: FoodWeb) -> str:
     """What an output measures, and its unit, for an axis whose panel names the output."""
-    last = name.rpartition(".")[2]
-    return f"{last.capitalize() if 'per year' in web._model.unit(name) else 'Biomass'} ({units(name, web)})"
+    model, last = web._model, name.rpartition(".")[2]
+    weighed = model.unit(name) == "biomass" or name in (
+        *model.species,
+        *model.headline_outputs[: len(model.species)],
+    )
+    return _with_units("Biomass" if weighed else last[:1].upper() + last[1:], name, web)
 
 
 def label(name: str, web: FoodWeb) -> str:
-    return f"{title(name, web)} ({units(name, web)})" if units(name, web) else title(name, web)
+    return _with_units(title(name, web), name, web)

@@ -8,14 +8,28 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fishweb._core.errors import InputError
+from fishweb._core.text import some
 from fishweb._options.parsing import parse_assignments, parse_number, parse_range, parse_values
+from fishweb._options.tables import TableFile
 
 if TYPE_CHECKING:
     from fishweb.foodweb._models.web import FoodWeb
 
 Model = Annotated[
     Path | None,
-    typer.Option("--model", metavar="FILE", help="A model file. [default: the Central Baltic]"),
+    typer.Option(
+        "--model",
+        metavar="FILE",
+        help="A model file, or a .py file with your own equations. [default: the Central Baltic]",
+    ),
+]
+ScheduleFile = Annotated[
+    TableFile | None,
+    typer.Option(
+        "--schedule",
+        metavar="FILE",
+        help="A table with a year column and a column for each changing parameter.",
+    ),
 ]
 Changes = Annotated[
     list[str] | None,
@@ -75,10 +89,19 @@ def load_web(model: Path | None, changes: Sequence[str] | None) -> "FoodWeb":
     return (foodweb.baltic() if model is None else foodweb.load(model)).set(values)
 
 
+def default_paths(web: "FoodWeb", form: str) -> tuple[str, ...]:
+    if not web._model.fishing_paths:
+        raise InputError(
+            f"The model has no parameter named fishing or SPECIES.fishing. Give --vary {form}, "
+            f"with one of: {some(web.parameters)}."
+        )
+    return web._model.fishing_paths
+
+
 def parse_grid(vary: Sequence[str] | None, web: "FoodWeb", *, steps: int) -> dict[str, Any]:
     """The `--vary` options, or else `steps` fishing rates for the last two species, the predator first."""
     texts = parse_assignments("--vary", vary, form="PATH=LO:HI:N")
-    texts = texts or {f"{species}.fishing": f"0:2:{steps}" for species in web.species[::-1][:2]}
+    texts = texts or dict.fromkeys(default_paths(web, "PATH=LO:HI:N")[:2], f"0:2:{steps}")
     return {path: parse_values(f"--vary {path}", text) for path, text in texts.items()}
 
 

@@ -126,6 +126,7 @@ def calibrate(
         settings=settings,
         warnings=(
             *problem.table.source.notices,
+            *web._model.derivative_warnings,
             *_warnings.about_search(line, found, bayes=bayes),
             *sampling_warnings,
             *_warnings.about_parameters(line, bayes=bayes),

@@ -73,6 +73,10 @@ def calibrate(
     ranges, priors = parse_free(free), parse_priors(prior)
     web = load_web(model, changes)
     from fishweb import foodweb
+    from fishweb.foodweb._models.web import check_savable
+
+    if model_file is not None:
+        check_savable(web)
 
     fit = foodweb.calibrate(
         web,

@@ -86,9 +86,7 @@ def spans(model: Model, free: Any) -> dict[str, tuple[float, float] | None]:
         except TypeError:
             given = []
     if not given:
-        raise InputError(
-            f"No parameter is free. Name one with --free (free=), such as {model.species[-1]}.fishing."
-        )
+        raise InputError(f"No parameter is free. Name one with --free (free=), such as {model.example_path}.")
     checked: dict[str, tuple[float, float] | None] = {}
     for path, span in given:
         check_path(model, path)
@@ -115,6 +113,10 @@ def checked_free(web: FoodWeb, free: Any, priors: Any, *, bayes: bool) -> tuple[
                     f"The prior for {path}, {prior}, lies outside its range, {low:g} to {high:g}. Change one."
                 )
             low, high = max(low, prior.bounds[0]), min(high, prior.bounds[1])
+        if low == -math.inf:
+            low, high = 0.0, high if high > 0 else math.inf  # Without a range, the fit keeps it positive.
+            if start < 0:
+                raise InputError(f"{path} is negative. Give it a range, as in --free {path}=LO:HI.")
         if not low < start < high:
             start = _start_inside(path, start, low, high, prior)
         if bayes and prior is None:

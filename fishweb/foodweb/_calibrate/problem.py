@@ -151,7 +151,7 @@ def checked_problem(
     name = table.source.name
     if not table.observations:
         raise InputError(
-            f"{name} has no column named as an output, such as {model.species[-1]}.adults. "
+            f"{name} has no column named as an output, such as {model.headline_outputs[0]}. "
             "Add one, or map yours with --column (columns=)."
         )
     indices = tuple(dict.fromkeys([indices] if isinstance(indices, str) else indices))

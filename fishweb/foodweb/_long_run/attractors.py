@@ -16,8 +16,10 @@ AGREEMENT = 0.25  # Two rough estimates agree if they differ by less than this s
 PRECISE_RTOL = 1e-7  # Its error, added up over ten thousand years, is within the accuracy.
 
 
-def regime_names(regime: np.ndarray, period: np.ndarray) -> np.ndarray:
-    names = np.array([*_NAMES, *(f"{years}-year cycle" for years in range(2, LONGEST_PERIOD + 1))])
+def regime_names(model: Model, regime: np.ndarray, period: np.ndarray) -> np.ndarray:
+    own = {"steady": "equilibrium", "long cycle": "cycle"} if model.autonomous else {}
+    cycles = (f"{years}-year cycle" for years in range(2, LONGEST_PERIOD + 1))
+    names = np.array([*(own.get(name, name) for name in _NAMES), *cycles])
     several = (regime == PERIODIC) & (period > 1)
     return names[np.where(several, len(_NAMES) - 2 + np.nan_to_num(period), regime).astype(int)]
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,18 +17,17 @@ _SMALL_STAGE = 1e-3
 _TINY = 1e-290
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Coordinates:
     """Logarithms of the state, softened near zero. States are shaped (..., states, points)."""
 
     model: Model
-    # The most that the community counts for, so that an unlimited resource makes no species rare.
-    ceiling: float
+    community_range: tuple[Any, Any]
 
     @classmethod
     def of(cls, batch: Batch) -> "Coordinates":
         values = dict(zip(batch.model.paths, batch.base, strict=True))
-        return cls(batch.model, batch.model.largest_community(values))
+        return cls(batch.model, batch.model.community_range(values))
 
     @cached_property
     def members(self) -> np.ndarray:
@@ -61,7 +61,7 @@ class Coordinates:
         return self.members @ state
 
     def shares(self, state: np.ndarray) -> np.ndarray:
-        return self.totals(state) / np.clip(state.sum(axis=-2, keepdims=True), _TINY, self.ceiling)
+        return self.totals(state) / np.clip(state.sum(axis=-2, keepdims=True), *self.community_range)
 
     def states_of(self, species: np.ndarray) -> np.ndarray:
         """A mask over species as a mask over states."""
@@ -74,8 +74,8 @@ class Coordinates:
         # A little of every stage, so that a species at exactly zero has a composition too.
         filled = state + 1e-12 * self.members.T @ self.totals(state) + _TINY
         composition = filled / (self.members.T @ self.totals(filled) + ~chosen)
-        wanted = (
-            self.members.T @ np.broadcast_to(share, species.shape) * np.clip(community, 1e-100, self.ceiling)
+        wanted = self.members.T @ (
+            share * np.broadcast_to(np.clip(community, *self.community_range), species.shape)
         )
         return np.where(chosen, composition * wanted, state)
 

@@ -4,16 +4,20 @@ import dataclasses
 
 import numpy as np
 
+from fishweb.foodweb._long_run.coordinates import TRACE, Coordinates
 from fishweb.foodweb._long_run.invasion import invasion_rates
 from fishweb.foodweb._long_run.search import find_attractors
 from fishweb.foodweb._solvers import status as _status
-from fishweb.foodweb._solvers.batch import Batch
+from fishweb.foodweb._solvers.batch import Batch, with_schedule
+
+_YEARS_AT_ONCE = 20
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class LongRun:
     batch: Batch
     years: int
+    schedule: np.ndarray | None = None  # Run through first. See `with_schedule`.
 
     def __call__(self, varied: np.ndarray) -> dict[str, np.ndarray]:
         batch, model, count = self.batch, self.batch.model, varied.shape[1]
@@ -25,7 +29,10 @@ class LongRun:
             problems.append(varied[:, first])
             starts.append(starts[0][:, first])
             starts[-1][model.rows(species)] = 0.0
-        everything = find_attractors(batch, np.hstack(problems), np.hstack(starts), self.years)
+        problems, starts = np.hstack(problems), np.hstack(starts)
+        if self.schedule is not None:
+            starts[:, :count] = self._after_schedule(varied, starts[:, :count], self.schedule)
+        everything = find_attractors(batch, problems, starts, self.years)
         found, rates = everything.take(slice(count)), np.full((len(model.species), count), np.nan)
         points = np.flatnonzero(found.status == _status.OK)
         for row, species in enumerate(model.species):
@@ -33,3 +40,17 @@ class LongRun:
             rates[row, points] = invasion_rates(batch, varied[:, points], residents, species)
         found.status[(found.status == _status.OK) & np.isnan(rates).any(axis=0)] = _status.UNDECIDED
         return vars(found) | {"invasion_rate": rates, "can_invade": rates > 0}
+
+    def _after_schedule(self, varied: np.ndarray, state: np.ndarray, schedule: np.ndarray) -> np.ndarray:
+        coordinates = Coordinates.of(self.batch)
+        present = coordinates.totals(state) > 0
+        for first in range(0, len(schedule), _YEARS_AT_ONCE):
+            years = min(_YEARS_AT_ONCE, len(schedule) - first)
+            run = self.batch.advance(
+                with_schedule(varied, schedule, first, years), state, years, self.batch.rtol / 10
+            )
+            # A species that sinks out of the range of numbers may yet return.
+            state = coordinates.with_share(
+                run.state, present & (coordinates.shares(run.state) < TRACE), TRACE
+            )
+        return state

@@ -79,7 +79,7 @@ def orbit(web: FoodWeb, *, period: int = 1, start: Mapping[str, ArrayLike] | Non
     The function is pure, and its gradients are implicit: those of the orbit itself, not of the iterations.
 
     Args:
-        web: The web, from `baltic()` or `load(path)`.
+        web: The web, from `baltic()`, `load(path)` or `from_equations`.
         period: The years after which the orbit repeats.
         start: A first guess, such as the `final` of a run; by default the web's start. A species that is
             zero in it stays absent, and any other must be present on the orbit.

@@ -11,6 +11,9 @@ The stretches add up to windows, each twice as long as the last. After each wind
 - A small swing that is not growing ends on the orbit at its centre, if that is stable.
 - A run whose averages agree with those of the last window ends on a long cycle.
 - A run whose averages stay near those, but whose Lyapunov exponent is positive, ends in chaos.
+
+Without seasons, each window has a "year" of a slightly different length, so that no cycle can hide by
+keeping step with it.
 """
 
 import dataclasses
@@ -29,6 +32,7 @@ from fishweb.foodweb._long_run.attractors import (
     Attractors,
 )
 from fishweb.foodweb._long_run.coordinates import RARE, TRACE, Coordinates
+from fishweb.foodweb._long_run.cycles import at_rest, describe_cycles, off_beat
 from fishweb.foodweb._long_run.extrapolation import Extrapolation, extrapolate, nearest_orbit
 from fishweb.foodweb._long_run.invasion import growth_on_orbit
 from fishweb.foodweb._long_run.windows import Window, lyapunov_exponents, smooth_weights
@@ -58,7 +62,23 @@ def find_attractors(
     With `rough`, any irregular attractor counts as a long cycle once it is clear which species it holds.
     """
     with np.errstate(all="ignore"):
-        return _Search(batch, varied, state, rough).run(years)
+        found = _Search(batch, varied, state, rough).run(years)
+        if batch.model.autonomous:
+            _true_cycles(batch, varied, found, rough)
+        return found
+
+
+def _true_cycles(batch: Batch, varied: np.ndarray, found: Attractors, rough: bool) -> None:
+    """Without seasons, whatever repeats is an equilibrium or else a cycle with a period of its own."""
+    points = np.flatnonzero(found.repeats)
+    resting = at_rest(batch, varied[:, points], found.final[:, points])
+    found.fill(points, regime=np.where(resting, STEADY, LONG_CYCLE), period=np.where(resting, 1, np.nan))
+    if not rough:
+        points = np.flatnonzero(found.regime == LONG_CYCLE)
+        cycles = describe_cycles(batch, varied[:, points], found.final[:, points])
+        closed = np.isfinite(cycles["period"])
+        found.period[points] = np.nan
+        found.fill(points[closed], **{name: values[..., closed] for name, values in cycles.items()})
 
 
 class _Search:
@@ -80,7 +100,10 @@ class _Search:
             length = int(np.clip(self.window.length // 8, _SHORTEST_STRETCH, _LONGEST_STRETCH))
             # The longer a run remembers its start, the longer it remembers the solver's errors.
             rtol = first_rtol * _FIRST_WINDOW / self.window.length
-            self.batch = dataclasses.replace(self.batch, rtol=max(rtol, first_rtol / _MOST_TIGHTENING))
+            span = off_beat(self.window.length.bit_length()) if self.batch.model.autonomous else 1.0
+            self.batch = dataclasses.replace(
+                self.batch, rtol=max(rtol, first_rtol / _MOST_TIGHTENING), span=span
+            )
             points, before, states, outputs = self._advance(length)
             logs = self.coordinates.encode(states)
             if year >= self.window.start:
@@ -117,6 +140,8 @@ class _Search:
             # It may be gone for good. Only if it returns from a trace was the crash too deep to follow.
             self.sunk[:, points] |= sunk
             self.returns[:, points] *= ~sunk
+        if self.batch.model.signed_scales.any():
+            run.status[(run.states < 0).any(axis=(0, 1))] = _status.NEGATIVE
         failed = run.status != _status.OK
         self.found.status[points[failed]] = run.status[failed]
         solved = ~failed if failed.any() else slice(None)
@@ -243,7 +268,9 @@ class _Search:
         means, means_before = (
             self.coordinates.without(window.mean[:, points], rare) for window in (now, earlier)
         )
-        means_agree = (np.abs(means - means_before) <= _SCARCE * means).all(axis=0)
+        means_agree = (np.abs(means - means_before) <= _SCARCE * np.maximum(means, -now.min[:, points])).all(
+            axis=0
+        )
         regular = real & (shift < agreed) & means_agree
         near = real & (shifts <= AGREEMENT * swings + ACCURACY * swing).all(axis=0)
         chaotic = np.zeros(len(points), bool)

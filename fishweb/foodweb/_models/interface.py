@@ -4,12 +4,19 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Container, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Float
 
 Values = Mapping[str, Any]
+MOST_STATES = 300
+PULSE_STEP = 3 / 365  # Tsit5 leaves 57% of a step unsampled, so in three days it sees any pulse of two.
+# These would collide with a column of a result.
+RESERVED_NAMES = {
+    *("kind", "species", "collapse", "stable", "method", "lower", "upper", "branch", "multiplier", "sample"),
+    *("year", "day", "status", "drifting", "direction", "regime", "period"),
+}
 
 
 class Range(NamedTuple):
@@ -22,12 +29,16 @@ class Range(NamedTuple):
     def holds(self, value: Any) -> Any:
         if self.open:
             return (value > self.low) & (value < self.high)
-        return (value >= self.low) & (value <= self.high) & (value < math.inf)
+        return (value >= self.low) & (value <= self.high) & (abs(value) < math.inf)
 
     def __str__(self) -> str:
+        if self.low == -math.inf:
+            return "a finite number" + f" of {self.high:g} or less" * (self.high < math.inf)
         if self.high == math.inf:
-            return "a finite number above 0" if self.open else "a finite number of 0 or more"
-        return "a number between 0 and 1, both excluded" if self.open else "a number from 0 to 1"
+            return "a finite number " + (f"above {self.low:g}" if self.open else f"of {self.low:g} or more")
+        if self.open:
+            return f"a number between {self.low:g} and {self.high:g}, both excluded"
+        return f"a number from {self.low:g} to {self.high:g}"
 
 
 class Rates(NamedTuple):
@@ -37,6 +48,8 @@ class Rates(NamedTuple):
     flows: Float[Array, " flows"]  # These are summed over the year, and act on nothing.
     # Per-capita rates at whose change of sign the equations have a corner. The solver takes care there.
     kinks: Float[Array, " kinks"]
+    # The same for quantities of unknown scale, of which only the sign is used.
+    corners: Float[Array, " corners"]
 
 
 class Model(ABC):
@@ -47,6 +60,8 @@ class Model(ABC):
     A year opens with the state, which is all that one year hands to the next. Within the year the variables,
     the first of which are the states, follow `rates` as time runs from 0 to 1.
     """
+
+    biomass_words: ClassVar[str] = "biomass"  # What `biomass_of` measures.
 
     @cached_property
     @abstractmethod
@@ -81,6 +96,32 @@ class Model(ABC):
         """The species of a variable or an output, or that without which a parameter has no effect."""
 
     @abstractmethod
+    def biomass_of(self, species: str) -> str:
+        """The output by which a species' state is judged."""
+
+    def yield_of(self, species: str) -> str | None:
+        return name if (name := f"{species}.yield") in self.outputs else None
+
+    @property
+    def headline_outputs(self) -> tuple[str, ...]:
+        """The biomasses that a figure shows unasked: the species', top down, or else the states."""
+        return tuple(map(self.biomass_of, reversed(self.species))) or self.states
+
+    @property
+    def fishing_paths(self) -> tuple[str, ...]:
+        """The fishing rates, the last species' first."""
+        return tuple(
+            path
+            for path in reversed(self.paths)
+            if (path.endswith(".fishing") and ".diet." not in path) or path == "fishing"
+        )
+
+    @property
+    def example_path(self) -> str:
+        """A parameter for a message to name."""
+        return (self.fishing_paths or self.paths)[0]
+
+    @abstractmethod
     def allowed(self, path: str) -> Range: ...
 
     @abstractmethod
@@ -109,9 +150,41 @@ class Model(ABC):
     def document(self, values: Values) -> dict[str, Any]:
         """The model and its numbers as plain values, which model files and saved results hold."""
 
-    def largest_community(self, values: Values) -> float:
-        """The most biomass against which rarity is judged, so that a vast resource makes no species rare."""
-        return math.inf
+    @abstractmethod
+    def community_range(self, values: Values) -> tuple[Any, Any]:
+        """The least and the most biomass against which each species (row) is judged to be rare."""
+
+    @property
+    def autonomous(self) -> bool:
+        """Whether the year is only a unit of time, so that an orbit is an equilibrium."""
+        return False
+
+    @property
+    def signed_scales(self) -> np.ndarray:
+        """For each variable that may fall below zero, a typical size. For any other, 0."""
+        return np.zeros(len(self.variables))
+
+    @property
+    def longest_step(self) -> float:
+        """In years. A longer step could pass over something brief that the time of year brings."""
+        return 1.0
+
+    @property
+    def has_switches(self) -> bool:
+        return False
+
+    def next_switch(self, t: Array, p: Any) -> Array:
+        """The first moment after `t` at which the rates jump or turn a corner, whatever the state."""
+        raise NotImplementedError
+
+    @property
+    def derivative_warnings(self) -> tuple[str, ...]:
+        """Why results that rest on derivatives may be wrong."""
+        return ()
+
+    def check_runnable(self) -> None:
+        """Refuse if only the names of the model are known."""
+        return
 
     def simplified(self, values: Values, varied: Container[str]) -> "Model":
         """A model that is cheaper to solve, and the same while only the `varied` parameters change."""

@@ -1,12 +1,17 @@
 """Opening a model."""
 
 import os
+import re
+import runpy
+import sys
 from pathlib import Path
 
 from fishweb import datasets
 from fishweb._core.errors import InputError
-from fishweb.foodweb._models.file import read_text
+from fishweb.foodweb._models.equations.functions import place_of
+from fishweb.foodweb._models.file import MOST_BYTES, read_text
 from fishweb.foodweb._models.web import FoodWeb, from_toml
+from fishweb.io._files import read_bytes
 
 
 def baltic() -> FoodWeb:
@@ -15,9 +20,48 @@ def baltic() -> FoodWeb:
 
 
 def load(path: str | os.PathLike[str]) -> FoodWeb:
-    """Read a model file. `fishweb example baltic` writes one to start from."""
+    """Read a model file, or run a `.py` file and take its variable `web`.
+
+    `fishweb example baltic` and `fishweb example equations` write one of each to start from.
+    """
+    if Path(path).suffix.lower() == ".py":
+        return _run(Path(path).expanduser())
     text = read_text(Path(path))
     try:
-        return from_toml(text)
+        web = from_toml(text)
+        web._model.check_runnable()
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    return web
+
+
+def _run(path: Path) -> FoodWeb:
+    read_bytes(path, most=MOST_BYTES)  # For its messages.
+    folder = str(path.resolve().parent)
+    sys.path.insert(0, folder)  # As for a script, so that it can import its neighbours.
+    try:
+        variables = runpy.run_path(str(path), run_name="fishweb_model")
+    except SyntaxError as error:
+        raise InputError(
+            f"{error.filename}, line {error.lineno}: {error.msg}. Correct the Python there."
+        ) from None
+    except (Exception, SystemExit) as error:
+        message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        placed = re.match(r".+, line \d+", message)
+        raise InputError(
+            message
+            if placed
+            else f"{place_of(error, str(path), quoted=not isinstance(error, InputError))}: {message}"
+        ) from None
+    finally:
+        if folder in sys.path:
+            sys.path.remove(folder)
+    if not isinstance(web := variables.get("web"), FoodWeb):
+        found = (
+            f"its variable web is a {type(web).__name__}" if "web" in variables else "it has no variable web"
+        )
+        raise InputError(
+            f"{path}: {found}. Add web = fw.foodweb.from_equations(...), "
+            "outside any function and any `if __name__`."
+        )
+    return web

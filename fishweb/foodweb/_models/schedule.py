@@ -31,7 +31,7 @@ def as_schedule(
         if not given:
             raise InputError(
                 f"{table.source.name} has no column named as a parameter, "
-                f"such as {model.species[0]}.fishing. Add one."
+                f"such as {model.example_path}. Add one."
             )
         if table.observations:
             notes += (f"{', '.join(table.observations)}: outputs cannot be scheduled, and were left out.",)

@@ -6,6 +6,7 @@ from typing import Any
 import pydantic
 
 from fishweb._core.errors import InputError, unknown_name
+from fishweb.foodweb._models.interface import MOST_STATES, RESERVED_NAMES
 from fishweb.foodweb._models.stages import (
     RESOURCE_KEYS,
     SPECIES_KEYS,
@@ -15,20 +16,6 @@ from fishweb.foodweb._models.stages import (
     StageStructured,
 )
 
-MOST_STATES = 300
-# Names that would collide with a column or a path.
-_RESERVED_TOP = {
-    *("kind", "species", "collapse", "stable", "method", "lower", "upper", "branch", "multiplier", "sample"),
-    "year",
-    "day",
-    "status",
-    "drifting",
-    "direction",
-    "regime",
-    "period",
-    "season_days",
-    "diet",
-}
 _RESERVED_STAGE = {
     *SPECIES_KEYS,
     *SPECIES_OUTPUTS,
@@ -130,7 +117,7 @@ def _reworded(error: pydantic.ValidationError) -> InputError:
 
 def _model_of(web: _Web) -> StageStructured:
     for name in (*web.resources, *web.species):
-        _check_name(name, _RESERVED_TOP)
+        _check_name(name, {*RESERVED_NAMES, "season_days", "diet"})
         if name in web.resources and name in web.species:
             raise InputError(f"{name} names both a resource and a species. Rename one.")
     stages = []

@@ -53,6 +53,7 @@ class StageStructured(Model):
 
     resources: tuple[str, ...]
     stages: tuple[Stage, ...]
+    biomass_words = "adult biomass"
 
     @cached_property
     def species(self) -> tuple[str, ...]:
@@ -93,6 +94,9 @@ class StageStructured(Model):
         owner = name.partition(".")[0]
         return owner if owner in self.species else None
 
+    def biomass_of(self, species: str) -> str:
+        return f"{species}.adults"
+
     def allowed(self, path: str) -> Range:
         return _RANGES.get(_key(path), Range())
 
@@ -114,11 +118,14 @@ class StageStructured(Model):
         # A stage starves once its net production is below zero.
         kinks = jnp.stack(list(production.values()))
         return Rates(
-            equations.stacked(change, self.variables), equations.stacked(births, self.species), kinks
+            equations.stacked(change, self.variables),
+            equations.stacked(births, self.species),
+            kinks,
+            kinks[:0],
         )
 
     def close_year(self, last: Array, means: Array, flows: Array, p: Any) -> tuple[Array, Array]:
-        births = dict(zip(self.species, flows, strict=True))
+        births = dict(zip(self.species, jnp.where(flows < 0, 0, flows), strict=True))
         state, outputs = equations.spawn(self.stages, p, self._named(last), self._named(means), births)
         return equations.stacked(state, self.states), equations.stacked(outputs, self.outputs)
 
@@ -129,9 +136,9 @@ class StageStructured(Model):
         pulsed = [values[f"{species}.continuous_share"] < 1 for species in self.species]
         return np.asarray((present & np.reshape(pulsed, (len(pulsed), -1))).any(axis=0))
 
-    def largest_community(self, values: Values) -> float:
-        # Food beyond this feeds a consumer no better, to half a percent.
-        return 200 * min(values[f"{stage.name}.half_saturation"] for stage in self.stages)
+    def community_range(self, values: Values) -> tuple[Any, Any]:
+        # Food beyond this feeds a consumer no better, to half a percent, and so makes no species rare.
+        return 1e-100, 200 * min(values[f"{stage.name}.half_saturation"] for stage in self.stages)
 
     def simplified(self, values: Values, varied: Container[str]) -> "StageStructured":
         """Without the stores that stay empty: those before a species' first reproducing stage."""

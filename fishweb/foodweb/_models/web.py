@@ -13,13 +13,14 @@ from jaxtyping import Array, ArrayLike, Float
 
 from fishweb._core.errors import InputError, unknown_name
 from fishweb.foodweb._models import file
+from fishweb.foodweb._models.equations.model import KIND, Equations, read_equations
 from fishweb.foodweb._models.interface import Model
 from fishweb.foodweb._models.stage_file import read_stages
 from fishweb.io._files import check_output, replacing
 
 
 class FoodWeb(eqx.Module):
-    """A stage-structured food web. Get one from `baltic()` or `load(path)`.
+    """A food web. Get one from `baltic()`, `load(path)` or `from_equations(...)`.
 
     Every number is a leaf of the pytree and has a dotted path, such as `cod.fishing`:
     `web[path]` reads it, and `web.set({path: value})` gives a changed copy without recompiling.
@@ -58,6 +59,7 @@ class FoodWeb(eqx.Module):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file that `load` reads back exactly."""
+        check_savable(self)
         text = to_toml(self)
         from_toml(text)  # Never write a file that cannot be opened.
         with replacing(check_output(path, [".toml"])) as draft:
@@ -69,16 +71,27 @@ class FoodWeb(eqx.Module):
 
     def __repr__(self) -> str:
         model = self._model
-        species = ", ".join(f"{name} ({len(model.rows(name))} stages)" for name in model.species)
+        stages = {name: len(model.rows(name)) for name in model.species}
+        species = ", ".join(name + f" ({count} stages)" * (count > 1) for name, count in stages.items())
         resources = ", ".join(name for name in model.states if model.species_of(name) is None)
-        return f"FoodWeb {self.name!r}: {species}; resources {resources}"
+        return f"FoodWeb {self.name!r}: {species or 'no species'}" + f"; resources {resources}" * bool(
+            resources
+        )
 
 
 def from_toml(text: str) -> FoodWeb:
     document = file.parse(text)
-    model, values = read_stages(document)
+    model, values = (read_equations if document.get("kind") == KIND else read_stages)(document)
     web = FoodWeb(document.get("name", "Food web"), model, {}, document.get("biomass_unit", "").strip())
     return web.set({path: values[path] for path in model.paths})
+
+
+def check_savable(web: FoodWeb) -> None:
+    if isinstance(web._model, Equations):
+        raise InputError(
+            "A model file cannot hold your own equations, whose file is the .py that defines them. "
+            "Give other values with --set (web.set); a saved result keeps those that it used."
+        )
 
 
 def to_toml(web: FoodWeb) -> str:
@@ -94,8 +107,9 @@ def as_float(value: Any) -> Array:
 def check_web(web: Any) -> Model:
     if not isinstance(web, FoodWeb):
         raise InputError(
-            f"web is a {type(web).__name__}; give fishweb.foodweb.baltic() or fishweb.foodweb.load(FILE)."
+            f"web is a {type(web).__name__}; give one from fishweb.foodweb.baltic, load or from_equations."
         )
+    web._model.check_runnable()
     return web._model
 
 
@@ -103,7 +117,7 @@ def check_path(model: Model, path: str) -> None:
     if path in model.paths:
         return
     eater, _, item = str(path).partition(".diet.")
-    if eater in model.states and item in model.states:
+    if f"{eater}.ingestion" in model.paths and item in model.states:
         raise InputError(f"{eater} does not eat {item}. Add it to that diet in the model file, even with 0.")
     raise unknown_name("parameter", path, model.paths)
 
@@ -156,19 +170,22 @@ def plain_values(web: FoodWeb) -> dict[str, float]:
         ) from None
 
 
+def start_biomass(web: FoodWeb, species: str) -> float:
+    return sum(float(web[web._model.start_paths[row]]) for row in web._model.rows(species))
+
+
 def collapsed_below(web: FoodWeb, species: str) -> float:
-    """The adult biomass at which a run of fixed length calls a species collapsed: 0.1% of its start."""
-    model = web._model
-    return 1e-3 * sum(float(web[model.start_paths[row]]) for row in model.rows(species))
+    """The biomass at which a run of fixed length calls a species collapsed: 0.1% of its start."""
+    return 1e-3 * start_biomass(web, species)
 
 
 def start_values(model: Model, start: Mapping[str, ArrayLike] | None) -> dict[str, ArrayLike]:
     if start is not None and not isinstance(start, Mapping):
-        raise InputError("start takes a mapping of resources and stages, such as an earlier run's `final`.")
+        raise InputError("start takes a mapping of states, such as an earlier run's `final`.")
     paths = dict(zip(model.states, model.start_paths, strict=True))
     for name in start or {}:
         if name not in paths:
-            raise unknown_name("resource or stage in start:", name, paths)
+            raise unknown_name("state in start:", name, paths)
     return {paths[name]: value for name, value in (start or {}).items()}
 
 

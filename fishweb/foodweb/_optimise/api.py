@@ -11,7 +11,7 @@ from fishweb._core.progress import progress_bar
 from fishweb._core.threads import parallel_map
 from fishweb.foodweb._calibrate.free import spans
 from fishweb.foodweb._models.interface import Model
-from fishweb.foodweb._models.web import FoodWeb, check_web, plain_values, start_values, to_toml
+from fishweb.foodweb._models.web import FoodWeb, check_web, start_biomass, start_values, to_toml
 from fishweb.foodweb._optimise.goal import SLACK, Goal
 from fishweb.foodweb._optimise.grid_search import GridSearch, grid_search
 from fishweb.foodweb._optimise.margins import collapse_warnings, margins
@@ -95,10 +95,8 @@ def optimise(
     shares = np.where(np.abs(best.shares - best.shares.round()) < _AT_END, best.shares.round(), best.shares)
     rates, every_year = slsqp.rates(shares), {"year": np.arange(1, years + 1)}
     near = margins(batch, rates.mean(axis=0), best.solved.final)
-    values, outputs = plain_values(web), best.solved.outputs
-    present = [
-        name for name in web.species if any(values[model.start_paths[row]] for row in model.rows(name))
-    ]
+    outputs = best.solved.outputs
+    present = {name: model.biomass_of(name) for name in web.species if start_biomass(web, name)}
     means = dict(zip(model.outputs, outputs[-counted:].mean(axis=0), strict=True))
     estimates = _named(paths, rates, yearly) | {"objective": best.value} | means
     beaten = _beaten(swept, best, typical)
@@ -119,6 +117,7 @@ def optimise(
         warnings=(
             *_search_warnings(swept, best, goal, converged, bool(yearly)),
             *beaten,
+            *model.derivative_warnings,
             *collapse_warnings(near, present, "the plan's mean rates" if yearly else "these rates"),
         ),
         estimates=pd.DataFrame({"parameter": list(estimates), "estimate": list(estimates.values())}),
@@ -144,9 +143,7 @@ def _ranges(model: Model, free: Any) -> dict[str, tuple[float, float]]:
                 f"{path} has no range. Give one, as in --free {path}=0:2 (free={{{path!r}: (0, 2)}})."
             )
         if path in model.start_paths:
-            raise InputError(
-                f"{path} sets only the start. Choose a rate, such as {model.species[-1]}.fishing."
-            )
+            raise InputError(f"{path} sets only the start. Choose a rate, such as {model.example_path}.")
         ranges[path] = span
     return ranges
 

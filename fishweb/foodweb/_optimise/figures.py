@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fishweb._plot.style import BLUE, GREY, SEQUENTIAL, VERMILION, panels
 from fishweb._result import Drawings
-from fishweb.foodweb._labels import label, title
+from fishweb.foodweb._labels import label, title, units
 from fishweb.foodweb._optimise.result import Optimum
 
 
@@ -57,26 +57,22 @@ def _plane(panel: Axes, result: Optimum, paths: list[str], name: str) -> list[Pa
 
 
 def years(result: Optimum) -> Figure:
-    """The rates, what is maximised, and every species' adults, with the floors."""
+    """The rates, what is maximised, and every species' biomass, with the floors."""
     settings, web, run = result.settings, result.web, result.run
-    adults = (f"{species}.adults" for species in reversed(web.species))
     paths = list(settings["free"]) if settings["yearly"] else []
-    names = list(dict.fromkeys([*settings["maximise"], *settings["floors"], *adults]))
+    names = list(dict.fromkeys([*settings["maximise"], *settings["floors"], *web._model.headline_outputs]))
     figure, axes = panels(len(paths) + len(names), size=(4.4, 2.5))
     for panel, path in zip(axes, paths, strict=False):
         panel.step(run["year"], result.schedule[path], where="mid", color=VERMILION)
-        panel.set(
-            title=title(path, web),
-            ylabel=label(path, web).removeprefix(title(path, web)).strip(" ()").capitalize(),
-        )
+        panel.set(title=title(path, web), ylabel=units(path, web).capitalize())
     for panel, name in zip(axes[len(paths) :], names, strict=True):
         panel.plot(run["year"], run[name], color=BLUE)
-        panel.set(title=title(name, web), ylabel=label(name, web).rpartition("(")[2][:-1].capitalize())
+        panel.set(title=title(name, web), ylabel=units(name, web).capitalize())
         if name in settings["floors"]:
             counted = run["year"].iloc[[-settings["counted_years"], -1]]
             panel.plot(counted, [settings["floors"][name]] * 2, "--", color=GREY, label="floor")
             panel.legend()
     for panel in axes:
-        panel.set(xlabel="Year", ylim=(0, 1.08 * panel.dataLim.y1 or 1))
+        panel.set(xlabel="Year", ylim=(1.08 * min(panel.dataLim.y0, 0), 1.08 * max(panel.dataLim.y1, 0) or 1))
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     return figure

@@ -34,8 +34,9 @@ class Goal:
             check_output_name(model, name)
         weights = {name: check_number(f"The weight of {name}", weight) for name, weight in maximise.items()}
         if not any(weights.values()):
+            example = next(filter(None, map(model.yield_of, model.species[::-1])), model.outputs[-1])
             raise InputError(
-                f"There is nothing to maximise. Name an output, such as {model.species[-1]}.yield, "
+                f"There is nothing to maximise. Name an output, such as {example}, "
                 "with a weight that is not 0."
             )
         least = {name: check_number(f"The floor of {name}", floor, least=0) for name, floor in floors.items()}

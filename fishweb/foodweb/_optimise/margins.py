@@ -15,7 +15,7 @@ def margins(batch: Batch, rates: np.ndarray, state: np.ndarray) -> pd.DataFrame:
     rows, varied = [("", 0.0)], [rates]
     for path, rate in zip(batch.varied, rates, strict=True):
         for change in CHANGES:
-            if rate > 0 and batch.model.allowed(path).holds(rate * (1 + change)):
+            if rate != 0 and batch.model.allowed(path).holds(rate * (1 + change)):
                 rows.append((path, change))
                 varied.append(rates * (1 + change * (np.array(batch.varied) == path)))
     found = find_attractors(batch, np.array(varied).T, np.tile(state[:, None], len(rows)))
@@ -27,15 +27,15 @@ def margins(batch: Batch, rates: np.ndarray, state: np.ndarray) -> pd.DataFrame:
     return table
 
 
-def collapse_warnings(table: pd.DataFrame, present: list[str], held: str) -> list[str]:
-    """`present` names the species at the start, and `held` the rates of the first row."""
+def collapse_warnings(table: pd.DataFrame, present: dict[str, str], held: str) -> list[str]:
+    """`present` has the biomass output of each species at the start. `held` names the first row's rates."""
     warnings = []
     for species in present:
         lost = table[table[f"{species}.collapses"]]
         if 0 in lost.index:
             warnings.append(
                 f"If {held} are kept up, {species} collapses in the long run, however slowly it fades. "
-                f"Put a floor under {species}.adults, or narrow the ranges."
+                f"Put a floor under {present[species]}, or narrow the ranges."
             )
         elif len(lost):
             path, change = min(

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from fishweb._core.errors import InputError, check_count
 from fishweb.foodweb._calibrate.result import Calibration
 from fishweb.foodweb._models.web import FoodWeb, plain_values, to_toml
-from fishweb.foodweb._risk.draws import checked_fit, final_states, parameter_draws
+from fishweb.foodweb._risk.draws import checked_fit, final_states, fitted_web, parameter_draws
 from fishweb.foodweb._risk.result import Risk
 from fishweb.foodweb._risk.work import Fates, Given, Thresholds
 from fishweb.foodweb._solvers import status as _status
@@ -33,6 +33,7 @@ def risk(
     fit: Calibration | str | os.PathLike[str],
     vary: Mapping[str, ArrayLike],
     *,
+    web: FoodWeb | None = None,
     draws: int = 200,
     changes: Mapping[str, float] | None = None,
     threshold: bool = True,
@@ -54,6 +55,7 @@ def risk(
         fit: The result of `calibrate`, or its `.nc` file. A Bayesian fit gives posterior draws, and any
             other its normal approximation.
         vary: The values of each varied parameter, by path. Other scheduled ones keep their last values.
+        web: For a saved fit of your own equations, the web that has them. Its values are not used.
         draws: How many parameter sets to run at each point.
         changes: Other parameters' values after the last fitted year, by path.
         threshold: Also find where a slow rise in the first varied parameter causes a collapse.
@@ -67,8 +69,9 @@ def risk(
         progress: Show progress on standard error.
     """
     fit = checked_fit(fit)
+    fitted = fitted_web(fit, web)
     last = fit.schedule.drop(columns="year").iloc[-1].to_dict()
-    web = fit.web.set(last).set({} if changes is None else changes)
+    web = fitted.set(last).set({} if changes is None else changes)
     model, changed = web._model, list(changes or {})
     grid = Grid.checked(model, vary, numbers_per_point=2 * len(model.species) + 3)
     for path in (*grid.axes, *changed):
@@ -103,7 +106,7 @@ def risk(
         if path not in (*changed, *model.start_paths)
     }
     batch = Batch.of(web, list(grid.axes | lasting), rtol=rtol, max_steps=max_steps, engine=engine)
-    job = _Job(web, batch, grid, lasting, final_states(fit, drawn, engine), identity)
+    job = _Job(web, batch, grid, lasting, final_states(fit, fitted, drawn, engine), identity)
     where, present = Where(checkpoint, client, progress), plain_values(web)
     data = job.count_collapses(settings["years"], where)
     along, *others = grid.axes
@@ -187,8 +190,8 @@ class _Job:
     def thresholds(self, where: Where) -> dict[str, np.ndarray]:
         """Each draw's bracket, for the species that owns the first varied parameter, or else for all."""
         (along, axis), model = next(iter(self.grid.axes.items())), self.batch.model
-        owner, row = along.partition(".")[0], self.batch.varied.index(along)
-        species = (owner,) if owner in model.species else model.species
+        owner, row = model.species_of(along), self.batch.varied.index(along)
+        species = (owner,) if owner else model.species
         if where.checkpoint is not None:
             where = dataclasses.replace(where, checkpoint=Path(where.checkpoint) / "thresholds")
         blocks = run_blocks(

@@ -26,6 +26,9 @@ def risk(
     file: Annotated[Path, typer.Argument(metavar="FIT.nc", help="A result saved by fishweb calibrate.")],
     vary: Vary = None,
     draws: Annotated[int, typer.Option(metavar="N", help="Parameter sets to run at each point.")] = 200,
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="For a fit of your own equations, their .py file.")
+    ] = None,
     changes: Changes = None,
     threshold: Annotated[
         bool, typer.Option(help="Find where a slow rise in the first varied parameter causes a collapse.")
@@ -57,12 +60,14 @@ def risk(
     from fishweb import foodweb
     from fishweb.foodweb._risk.draws import checked_fit
 
+    web = None if model is None else foodweb.load(model)
     fit = checked_fit(file)
     axes = parse_grid(vary, fit.web, steps=11)
     with cluster_client(scheduler) as client:
         result = foodweb.risk(
             fit,
             axes,
+            web=web,
             draws=draws,
             changes=values,
             threshold=threshold,

@@ -1,5 +1,6 @@
 """Plausible parameters from a calibration, and the state in which each leaves the web."""
 
+import dataclasses
 import os
 from typing import Any
 
@@ -10,6 +11,7 @@ from fishweb._result import load
 from fishweb.foodweb._calibrate.free import Bounds
 from fishweb.foodweb._calibrate.result import Calibration
 from fishweb.foodweb._calibrate.uncertainty import listed
+from fishweb.foodweb._models.web import FoodWeb, check_web
 from fishweb.foodweb._solvers.tangent_run import TangentRun
 
 _YEARS_AT_ONCE = 100_000
@@ -35,6 +37,25 @@ def checked_fit(fit: Any) -> Calibration:
     return fit
 
 
+def fitted_web(fit: Calibration, given: FoodWeb | None) -> FoodWeb:
+    """The fit's web, with the equations of another if a saved fit lacks them."""
+    web = fit.web
+    if given is not None:
+        model, own = check_web(given), web._model
+        differing = [key for key, value in own.identity().items() if model.identity().get(key) != value]
+        if differing or set(model.paths) != set(own.paths):
+            raise InputError(
+                f"This is not the model that was fitted: {(differing or ['the list of parameters'])[0]} "
+                "differs. Give the model as it was then, or calibrate again."
+            )
+        web = dataclasses.replace(web, _model=model)
+    if not check_web(web).species:
+        raise InputError(
+            "The model has no species, so nothing in it can collapse. Declare some with species=."
+        )
+    return web
+
+
 def parameter_draws(fit: Calibration, count: int, seed: int) -> np.ndarray:
     """(free parameters, draws). A posterior with fewer draws than `count` gives all that it has."""
     generator = np.random.default_rng(seed)
@@ -55,9 +76,9 @@ def parameter_draws(fit: Calibration, count: int, seed: int) -> np.ndarray:
     )
 
 
-def final_states(fit: Calibration, draws: np.ndarray, engine: str) -> np.ndarray:
+def final_states(fit: Calibration, web: FoodWeb, draws: np.ndarray, engine: str) -> np.ndarray:
     """(states, draws) after the last fitted year; NaN where the run failed."""
     settings, schedule = fit.settings, dict(fit.schedule.drop(columns="year").items())
-    run = TangentRun.of(fit.web, settings["free"], len(fit.schedule), schedule, settings["max_steps"], engine)  # pyright: ignore
+    run = TangentRun.of(web, settings["free"], len(fit.schedule), schedule, settings["max_steps"], engine)  # pyright: ignore
     parts = np.array_split(draws, -(-draws.shape[1] * len(fit.schedule) // _YEARS_AT_ONCE), axis=1)
     return np.hstack([run.final_states(part, settings["rtol"]) for part in parts])

@@ -41,7 +41,7 @@ def simulate(
     """Run a food web year by year. The function is pure, so `jit`, `vmap`, `grad` and `jacfwd` apply.
 
     Args:
-        web: The web, from `baltic()` or `load(path)`.
+        web: The web, from `baltic()`, `load(path)` or `from_equations`.
         years: How many years to run: by default those of the schedule, or else 50.
         schedule: Parameters that change between years: a mapping from path to one value per year, or a
             table (path, `TableFile` or DataFrame) with a `year` column and a column per parameter.

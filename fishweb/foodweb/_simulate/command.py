@@ -5,8 +5,18 @@ from typing import Annotated
 import typer
 
 from fishweb._options.outputs import Outputs, finish, outputs_or
-from fishweb._options.tables import Columns, TableFile, reads_tables
-from fishweb.foodweb._options import Changes, Engine, Ignore, MaxSteps, Model, Tolerance, given, load_web
+from fishweb._options.tables import Columns, reads_tables
+from fishweb.foodweb._options import (
+    Changes,
+    Engine,
+    Ignore,
+    MaxSteps,
+    Model,
+    ScheduleFile,
+    Tolerance,
+    given,
+    load_web,
+)
 
 
 @reads_tables("schedule")
@@ -14,12 +24,7 @@ def simulate(
     years: Annotated[
         int | None, typer.Option(metavar="N", help="Years to run. [default: the schedule's, or 50]")
     ] = None,
-    schedule: Annotated[
-        TableFile | None,
-        typer.Option(
-            metavar="FILE", help="A table with a year column and a column for each changing parameter."
-        ),
-    ] = None,
+    schedule: ScheduleFile = None,
     model: Model = None,
     changes: Changes = None,
     every: Annotated[int, typer.Option(metavar="N", help="Keep every Nth year, and the last.")] = 1,

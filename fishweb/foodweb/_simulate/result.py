@@ -124,20 +124,26 @@ class RunResult(Result):
         web, data = self.web, self.data
         first, last = data["year"].values[[0, -1]]
         lines = [f"{web.name}, years {first} to {last}:"]
+        model = web._model
         for species in web.species:
-            adults, caught = (data[f"{species}.{name}"].values[[0, -1]] for name in ("adults", "yield"))
-            least = collapsed_below(web, species)
-            if adults[0] <= least and adults[1] <= least:
-                lines.append(f"  {species}: collapsed in the first year and in the last")
-            elif adults[1] <= least:
-                lines.append(
-                    f"  {species}: collapsed, from adult biomass {adults[0]:.4g} and yield {caught[0]:.4g}"
+            biomass, least = data[model.biomass_of(species)].values[[0, -1]], collapsed_below(web, species)
+            ends = {model.biomass_words: biomass}
+            if caught := model.yield_of(species):
+                ends["yield"] = data[caught].values[[0, -1]]
+            if biomass[1] <= least:
+                before = " and ".join(f"{name} {values[0]:.4g}" for name, values in ends.items())
+                fate = (
+                    "collapsed in the first year and in the last"
+                    if biomass[0] <= least
+                    else f"collapsed, from {before}"
                 )
             else:
-                lines.append(
-                    f"  {species}: adult biomass from {adults[0]:.4g} to {adults[1]:.4g}, "
-                    f"yield from {caught[0]:.4g} to {caught[1]:.4g}"
+                fate = ", ".join(
+                    f"{name} from {values[0]:.4g} to {values[1]:.4g}" for name, values in ends.items()
                 )
+            lines.append(f"  {species}: {fate}")
+        for name in () if web.species else model.states:
+            lines.append(f"  {name}: from {data[name].values[0]:.4g} to {data[name].values[-1]:.4g}")
         return "\n".join(lines)
 
     def _as_returned(self) -> Run:

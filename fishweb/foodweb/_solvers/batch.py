@@ -27,6 +27,17 @@ class Years(NamedTuple):
         return self.states[-1]
 
 
+def with_schedule(varied: np.ndarray, schedule: np.ndarray | None, first: int, years: int) -> np.ndarray:
+    """The last rows of `varied` follow a schedule (years, parameters), and have its last values after it."""
+    if schedule is None or first >= len(schedule) - 1:
+        return varied
+    yearly = np.repeat(varied[None], years, axis=0)
+    yearly[:, -schedule.shape[1] :] = schedule[
+        np.minimum(first + np.arange(years), len(schedule) - 1), :, None
+    ]
+    return yearly
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Batch:
     """Arrays have points along their last axis. All batches of a model share their compiled code.
@@ -41,6 +52,7 @@ class Batch:
     max_steps: int = MAX_STEPS
     engine: str = "auto"
     precision: str = "float64"
+    span: Any = 1.0  # The length of a "year" at each point. Only an autonomous model may have another.
     engines_used: set[str] = dataclasses.field(default_factory=set)
 
     @classmethod
@@ -73,8 +85,7 @@ class Batch:
         given = np.empty((len(varied), year.given, state.shape[-1]))
         given[:, : count + LIMITS] = np.append(self.base, [self.rtol, self.max_steps, 1])[:, None]
         given[:, self._rows], given[:, count + LIMITS :] = varied, more
-        if rtol is not None:
-            given[:, count] = rtol
+        given[:, count], given[:, count + 2] = self.rtol if rtol is None else rtol, self.span
         carry = np.concatenate([np.full_like(state[:1], OK), state])
         self.engines_used.add(engines.engine_for(year, self.engine, self.precision))
         record = engines.repeat(year, self.engine, given, carry, years, self.precision)
@@ -83,7 +94,8 @@ class Batch:
 
     def advance(self, varied: np.ndarray, state: np.ndarray, years: int, rtol: Any = None) -> Years:
         """Run some years. `rtol` may differ between points."""
-        return self._repeat(Year(self.model), varied, 0, state, years, rtol)
+        run = self._repeat(Year(self.model), varied, 0, state, years, rtol)
+        return run._replace(outputs=run.outputs / self.span) if self.model.autonomous else run
 
     def differentiate(
         self,
@@ -94,9 +106,10 @@ class Batch:
         by_state: Any = 0.0,
         by_varied: Any = None,
         rtol: Any = None,
+        form: type[TangentYear] = TangentYear,
     ) -> tuple[Years, Years]:
         """A run, and its derivative along one direction for each point."""
-        year = TangentYear(self.model, by_varied is not None)
+        year = form(self.model, by_varied is not None)
         by_values = np.zeros((year.by_parameters * len(self.base), state.shape[-1]))
         if year.by_parameters:
             by_values[self._rows] = by_varied

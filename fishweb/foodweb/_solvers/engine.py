@@ -1,10 +1,9 @@
 """The two ways to repeat a year for many points: native code in SIMD lanes, and `jax.vmap`."""
 
 import os
-import sys
 import threading
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ from jaxtyping import Array
 
 from fishweb import _lanes
 from fishweb._core.errors import check_choice
-from fishweb._core.progress import clock
+from fishweb._core.progress import notice
 from fishweb._core.threads import check_stop, interruptibly, parallel_map, spare_cores
 from fishweb.foodweb._solvers.steps import Year
 
@@ -25,12 +24,17 @@ _CPU_TILE, _NARROW_TILE, _LEAST_GPU_TILE, _WIDEST_TILE = 64, 8, 4096, 2**17
 # With fewer point-years than this, starting threads costs more than it saves.
 _WORTH_THREADS = 256
 _compiling = threading.Lock()
-_noticed: set[str] = set()
+_notice_once = cache(notice)
 
 
 def _code() -> str:
     here = Path(__file__).parent
-    folders = here, here.with_name("_models"), Path(_lanes.__file__).parent
+    folders = (
+        here,
+        here.with_name("_models"),
+        here.with_name("_models") / "equations",
+        Path(_lanes.__file__).parent,
+    )
     return _lanes.versions(*folders, packages=("jax", "diffrax", "equinox"))
 
 
@@ -79,11 +83,7 @@ def lanes_program(year: Year, dtype: np.dtype) -> _lanes.Program | None:
         identity = f"{_CODE} {year!r}" if _code() == _CODE else None
         return _lanes.compile_step(year, year.given, year.carried, dtype, identity=identity)
     except _lanes.Unsupported as reason:
-        notice = f"Notice: using jax.vmap, which is slower, because the model cannot run in lanes: {reason}."
-        if notice not in _noticed:
-            _noticed.add(notice)
-            with clock.hidden():
-                print(notice, file=sys.stderr)
+        _notice_once(f"Using jax.vmap, which is slower, because the model cannot run in lanes: {reason}.")
         return None
 
 

@@ -6,15 +6,16 @@ import numpy as np
 
 from fishweb._core.errors import check_count, check_number
 
-OK, TOO_STIFF, OVERFLOW, INVALID, UNDECIDED, UNDERFLOW = range(6)
-NAMES = ("ok", "too_stiff", "overflow", "invalid", "undecided", "underflow")
+OK, TOO_STIFF, OVERFLOW, INVALID, UNDECIDED, UNDERFLOW, NEGATIVE = range(7)
+NAMES = ("ok", "too_stiff", "overflow", "invalid", "undecided", "underflow", "negative")
 CAUSES = {
     "too_stiff": "a season needed more than max_steps allows; look for an absurd rate, or raise max_steps",
-    "overflow": "biomass or its rate of change grew past any number; look for an absurd value",
-    "invalid": "a parameter was negative, not finite or out of its range",
+    "overflow": "biomass or its rate of change became infinite or undefined; look for an absurd value",
+    "invalid": "a parameter was not finite or out of its range",
     "undecided": "it had not settled in the years allowed; allow more years",
     "underflow": "a species fell below the least number that can be computed, and would later have returned; "
     "use float64, or treat so deep a crash as a collapse",
+    "negative": "a state fell below zero, which only a run of fixed length can follow; shift its zero",
 }
 MAX_STEPS = 4096
 

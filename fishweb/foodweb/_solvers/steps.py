@@ -1,4 +1,4 @@
-"""A year of any model in three forms: plain, with a derivative, and with a rare species held rare.
+"""A year of any model in several forms: plain, with a derivative, and with a rare species held rare.
 
 Each is a function of one point from flat vectors to a flat record, which is what an engine repeats:
 
@@ -44,10 +44,21 @@ def _totals(model: Model, y: Array) -> Array:
     return jnp.stack([sums[group[0]] for group in _groups(model)])
 
 
+def _magnitudes(model: Model, y: Array) -> Array:
+    scales = (_SMALL_RESPONSE * model.signed_scales).astype(y.dtype)
+    return jnp.abs(y) + scales if scales.any() else jnp.abs(y)
+
+
+def _not_negative(model: Model, y: Array) -> Array:
+    return jnp.where((y < 0) & (model.signed_scales == 0), 0, y)
+
+
 def _sizes(model: Model, y: Array) -> Array:
     """Only ratios count, so neither the unit of biomass nor a species' rarity changes the accuracy."""
     # A negative size counts as none. Else a step that overshot far below zero could pass as relatively exact.
     size = jnp.where(y > 0, y, 0)
+    if model.signed_scales.any():
+        size = jnp.where(model.signed_scales > 0, _magnitudes(model, y), size)
     return size + (_SMALL_SHARE * _totals(model, size) + jnp.finfo(y.dtype).tiny ** 0.9)
 
 
@@ -97,17 +108,22 @@ class Year:
 
     def _close(self, last: Array, means: Array, flows: Array, p: Any) -> tuple[Array, Array, Array]:
         # Within its tolerance the solver can leave a vanishing variable below zero.
-        last, means, flows = (jnp.where(part < 0, 0, part) for part in (last, means, flows))
+        last, means = _not_negative(self.model, last), _not_negative(self.model, means)
         return *self.model.close_year(last, means, flows, p), last
 
-    def _solve(self, values: Array, more: Array, state: Array, limits: Any) -> tuple[Any, Array, Array]:
-        from fishweb.foodweb._solvers.year import solve_year
+    def _follow(
+        self, rates: Any, start: Array, p: Any, limits: Any, sizes: Any = None, gain: Any = None
+    ) -> Any:
+        from fishweb.foodweb._solvers.year import Switches, solve_year
 
+        model = self.model
+        switches = Switches(lambda t: model.next_switch(t, p), gain) if model.has_switches else None
+        return solve_year(rates, start, sizes or partial(_sizes, model), limits, model.longest_step, switches)
+
+    def _solve(self, values: Array, more: Array, state: Array, limits: Any) -> tuple[Any, Array, Array]:
         model, p = self.model, self._constants(values)
-        solved = solve_year(
-            lambda t, y: model.rates(t, y, p), model.open_year(state, p), lambda y: _sizes(model, y), limits
-        )
-        state, *results = self._close(*solved[:3], p)
+        solved = self._follow(lambda t, y: model.rates(t, y, p), model.open_year(state, p), p, limits)
+        state, *results = self._close(solved.last, solved.means, solved.flows, p)
         return solved, state, jnp.concatenate(results)
 
 
@@ -127,7 +143,7 @@ class TangentYear(Year):
         return super().given + self.by_parameters * len(self.model.paths)
 
     def _solve(self, values: Array, more: Array, state: Array, limits: Any) -> tuple[Any, Array, Array]:
-        from fishweb.foodweb._solvers.year import solve_year
+        from fishweb.foodweb._solvers.year import margin
 
         model = self.model
         p, dp = (
@@ -146,7 +162,7 @@ class TangentYear(Year):
         y, dy = moved(model.open_year, [state], [d_state])
 
         def relative(y: Array, dy: Array) -> Array:
-            totals = _totals(model, jnp.abs(y))
+            totals = _totals(model, _magnitudes(model, y))
             return jnp.max(
                 _totals(model, jnp.abs(dy))
                 / jnp.where(totals > 0, totals, jnp.sum(totals) + jnp.finfo(y.dtype).tiny)
@@ -163,18 +179,46 @@ class TangentYear(Year):
             # At a kink a derivative's slope jumps, by about the change in the rate that turns there.
             size = _LOOSER_DERIVATIVE * jnp.maximum(push, relative(y, dy)) + jnp.finfo(y.dtype).tiny
             kinks = at.kinks + jnp.sign(at.kinks) * jnp.abs(slope.kinks) / size
-            return Rates(jnp.append(at.change, slope.change), jnp.append(at.flows, slope.flows), kinks)
+            return Rates(
+                jnp.append(at.change, slope.change), jnp.append(at.flows, slope.flows), kinks, at.corners
+            )
 
         def sizes(both: Array) -> Array:
             y, dy = jnp.split(both, 2)
             size = _sizes(model, y)
-            response = _totals(model, jnp.abs(dy) + _SMALL_RESPONSE * push * jnp.abs(y))
+            response = _totals(model, jnp.abs(dy) + _SMALL_RESPONSE * push * _magnitudes(model, y))
             return jnp.append(size, _LOOSER_DERIVATIVE * response + jnp.finfo(y.dtype).tiny ** 0.9)
 
-        solved = solve_year(rates, jnp.append(y, dy), sizes, limits)
+        def gain(t: Array, fall: Array) -> Array:
+            """A switch that comes later leaves the earlier rates at work for that much longer."""
+            near, fall = margin(t.dtype), jnp.split(fall, 2)[0]
+            moment, delay = moved(partial(model.next_switch, t - 2 * near), [], [])
+            return jnp.append(jnp.zeros_like(fall), jnp.where((moment < t + near) & (t > 0), delay * fall, 0))
+
+        solved = self._follow(
+            rates, jnp.append(y, dy), p, limits, sizes, gain if self.by_parameters else None
+        )
         ends, d_ends = zip(*(jnp.split(part, 2) for part in solved[:3]), strict=True)
         state, *results = map(jnp.append, *moved(self._close, ends, d_ends))
         return solved, state, jnp.concatenate(results)
+
+
+@dataclasses.dataclass(frozen=True)
+class RateStep(TangentYear):
+    """For an autonomous model, the state plus its rate of change, whose fixed points are the equilibria.
+
+    Unlike a year, it stays well conditioned however fast the state leaves an unstable one. It has no outputs.
+    """
+
+    def __call__(self, given: Array, carry: Array) -> tuple[Array, Array]:
+        def stepped(state: Array, values: Array) -> Array:
+            return state + self.model.rates(jnp.zeros((), state.dtype), state, self._constants(values)).change
+
+        count, (state, by_state) = len(self.model.paths), jnp.split(carry[1:], 2)
+        carry = jnp.concatenate(
+            [carry[:1], *jax.jvp(stepped, (state, given[:count]), (by_state, given[-count:]))]
+        )
+        return carry, jnp.append(carry, jnp.zeros(self.recorded - self.carried, carry.dtype))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -193,16 +237,14 @@ class InvasionYear(Year):
         return self.carried + 2
 
     def _solve(self, values: Array, more: Array, state: Array, limits: Any) -> tuple[Any, Array, Array]:
-        from fishweb.foodweb._solvers.year import solve_year
-
         model, p, held = self.model, self._constants(values), more[: len(state)]
 
         def rates(t: Array, y: Array) -> Rates:
-            change, flows, kinks = model.rates(t, y, p)
+            change, flows, kinks, corners = model.rates(t, y, p)
             growth = (more @ change) / (more @ y)
-            return Rates(change - growth * more * y, jnp.append(flows, growth), kinks)
+            return Rates(change - growth * more * y, jnp.append(flows, growth), kinks, corners)
 
-        solved = solve_year(rates, model.open_year(state, p), lambda y: _sizes(model, y), limits)
+        solved = self._follow(rates, model.open_year(state, p), p, limits)
         later = self._close(solved.last, solved.means, solved.flows[:-1], p)[0]
         jump = (held @ later) / (held @ state)
         return solved, jnp.where(held > 0, later / jump, later), solved.flows[-1:] + jnp.log(jump)

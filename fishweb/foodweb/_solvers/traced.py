@@ -5,6 +5,7 @@ On a CPU they call the lanes, which compile far sooner than XLA does. Elsewhere 
 
 import dataclasses
 import inspect
+import warnings
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -134,8 +135,8 @@ def _given(solver: Solver, values: dict[str, Array], until: Array) -> Array:
     """(1 or years, rows). A parameter out of its range is NaN, which fails the year."""
     xp, paths = numpy_for(values, until), solver.model.paths
     table = xp.stack(xp.broadcast_arrays(*(values[path] for path in paths)), axis=-1).reshape(-1, len(paths))
-    ranges = np.array([solver.model.allowed(path) for path in paths]).T
-    low, high, is_open = ranges[0], np.minimum(ranges[1], np.finfo(table.dtype).max), ranges[2] > 0
+    ranges, most = np.array([solver.model.allowed(path) for path in paths]).T, np.finfo(table.dtype).max
+    (low, high), is_open = np.clip(ranges[:2], -most, most), ranges[2] > 0
     valid = xp.where(is_open, (table > low) & (table < high), (table >= low) & (table <= high))
     limits = xp.broadcast_to(xp.array([solver.rtol, solver.max_steps, until], table.dtype), (len(table), 3))
     return xp.concatenate([xp.where(valid.all(axis=1, keepdims=True), table, np.nan), limits], axis=1)
@@ -157,6 +158,8 @@ def _run_years_jvp(solver: Solver, years: int, primals: Any, tangents: Any) -> t
     """Chains the years' Jacobians, which are plain matrices and so serve reverse mode too."""
     (values, start, until), (d_values, d_start, _) = primals, tangents
     run, model = run_years(solver, years, values, start, until), solver.model
+    for warning in model.derivative_warnings:
+        warnings.warn(warning, stacklevel=2)
     moving = [
         path
         for path in model.paths

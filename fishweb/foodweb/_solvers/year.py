@@ -4,19 +4,22 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import diffrax
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from diffrax import RESULTS
 from jax import lax
 from jaxtyping import Array
 
-from fishweb.foodweb._models.interface import Rates
+from fishweb.foodweb._models.interface import PULSE_STEP, Rates
 from fishweb.foodweb._solvers import status
 
 _FIRST_STEP, _SHORTEST_STEP = 0.02, 1e-15
 # Tsit5's own estimate misses up to 99% of the error of a step h across a kink. This times
 # h sqrt(-before * after), from the rate that changes sign there, stands for it.
 _KINK_ERROR = 0.3
+# Where the scale of a corner is unknown, the estimate for a step across it counts this many times.
+_CORNER_ERROR = 30
 # A stiff year may take these multiples of max_steps: at once, and more as it gets on. So an absurd rate,
 # with which it would never end, fails early.
 _STIFF_AT_ONCE, _STIFF_BY_THE_END = 16, 256
@@ -26,6 +29,19 @@ class Limits(NamedTuple):
     rtol: Array
     max_steps: Array
     until: Array  # The moment at which to stop, which is 1 for a whole year.
+
+
+class Switches(NamedTuple):
+    """Moments at which the rates jump. A step ends at each, and sees the rates of one side only."""
+
+    following: Callable[[Array], Array]  # The first after a given moment.
+    # What the variables and flows gain at once at a moment, given how far their rates of change fall there.
+    gain: Callable[[Array, Array], Array] | None = None
+
+
+def margin(dtype: Any) -> float:
+    """Moments nearer than this are the same."""
+    return 1e-12 if jnp.finfo(dtype).bits == 64 else 1e-6
 
 
 class Solved(NamedTuple):
@@ -40,7 +56,8 @@ class _Unknowns(NamedTuple):
     variables: Array
     means: Array
     flows: Array
-    kinks: Array  # Only their slopes are used.
+    kinks: Array  # Of these two, only the slopes are used.
+    corners: Array
 
 
 class _Term(diffrax.ODETerm):
@@ -55,8 +72,12 @@ class _Term(diffrax.ODETerm):
 class _Tsit5(diffrax.Tsit5):
     """Takes its first slope before its first step, so that every step has the same six stages.
 
-    Its error is one number, the sum of the squared relative errors. `args` gives the variables' sizes.
+    Its error is one number, the sum of the squared relative errors.
     """
+
+    sizes: Callable[[Array], Array] = eqx.field(static=True, kw_only=True)
+    switches: Switches | None = eqx.field(static=True, kw_only=True)
+    pulsed: bool = eqx.field(static=True, kw_only=True)  # Any step may hold a pulse as short as itself.
 
     def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> Any:
         return terms.vf(t0, y0, args)
@@ -64,17 +85,38 @@ class _Tsit5(diffrax.Tsit5):
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
     ) -> Any:
-        stepped: Any = super().step(terms, t0, t1, y0, args, (False, solver_state), False)
-        y1, error, dense, (_, slope), result = stepped
-        relative, crossing = error.variables / args(y1.variables), -solver_state.kinks * slope.kinks
-        kinked = (_KINK_ERROR * (t1 - t0)) ** 2 * jnp.sum(jnp.where(crossing > 0, crossing, 0))
-        return y1, lax.stop_gradient(jnp.sum(relative * relative) + kinked), dense, slope, result
+        first = solver_state
+        if self.switches:
+            args = t0, t1
+            y0, first = self._after_switch(terms, t0, y0, args, solver_state)
+        stepped: Any = super().step(terms, t0, t1, y0, args, (False, first), False)
+        y1, error, dense, (_, last), result = stepped
+        relative, crossing = error.variables / self.sizes(y1.variables), -first.kinks * last.kinks
+        total = jnp.sum(relative * relative)
+        if crossing.size:
+            total += (_KINK_ERROR * (t1 - t0)) ** 2 * jnp.sum(jnp.where(crossing > 0, crossing, 0))
+        if self.pulsed:
+            total *= _CORNER_ERROR**2
+        elif first.corners.size:
+            total *= jnp.where(((first.corners > 0) != (last.corners > 0)).any(), _CORNER_ERROR**2, 1)
+        return y1, lax.stop_gradient(total), dense, last, result
+
+    def _after_switch(self, terms: Any, t: Array, y: _Unknowns, step: Any, before: _Unknowns) -> Any:
+        assert self.switches
+        if self.switches.gain:
+            fall = jax.tree.map(jnp.subtract, before, terms.vf(t, y, step))
+            y = y._replace(
+                variables=y.variables + self.switches.gain(t, fall.variables),
+                flows=y.flows + self.switches.gain(t, fall.flows),
+            )
+        return y, terms.vf(t, y, step)
 
 
 class _Controller(diffrax.AbstractStepSizeController):
     """A PI controller whose powers are square roots, which a processor takes in all its lanes at once."""
 
     limits: Limits
+    step_end: Callable[[Array, Array], Array] | None = eqx.field(static=True)  # May cut a step short.
 
     def wrap(self, direction: Any) -> "_Controller":
         return self
@@ -82,7 +124,15 @@ class _Controller(diffrax.AbstractStepSizeController):
     def init(
         self, terms: Any, t0: Any, t1: Any, y0: Any, dt0: Any, args: Any, func: Any, error_order: Any
     ) -> Any:
-        return t0 + _FIRST_STEP, (jnp.ones_like(t0), jnp.zeros_like(t0))
+        end, wanted = self._next(t0, jnp.full_like(t0, _FIRST_STEP))
+        return end, (jnp.ones_like(t0), jnp.zeros_like(t0), wanted)
+
+    def _next(self, now: Array, step: Array) -> tuple[Array, Array | None]:
+        """The end of the next step, and the length to return to if that is cut short."""
+        if self.step_end is None:
+            return now + step, None
+        end = self.step_end(now, step)
+        return end, jnp.where(end < now + step, step, 0)
 
     def adapt_step_size(
         self,
@@ -95,12 +145,15 @@ class _Controller(diffrax.AbstractStepSizeController):
         error_order: Any,
         controller_state: Any,
     ) -> Any:
-        (earlier_root, steps), (rtol, max_steps, _) = controller_state, lax.stop_gradient(self.limits)
+        (earlier_root, steps, wanted), (rtol, max_steps, _) = controller_state, lax.stop_gradient(self.limits)
         error = y_error * rtol**-2
         keep = error <= 1
         root = jnp.sqrt(jnp.sqrt(jnp.sqrt(jnp.sqrt(error + 1e-12))))
         step = (t1 - t0) * jnp.clip(0.9 * jnp.sqrt(earlier_root / root) / root, 0.2, 5.0)
         now = jnp.where(keep, t1, t0)
+        if wanted is not None:
+            step = lax.stop_gradient(jnp.where(keep & (step > t1 - t0), jnp.maximum(step, wanted), step))
+        end, wanted = self._next(now, step)
 
         stiff = jnp.where(max_steps < status.MAX_STEPS, 0, max_steps)
         allowed = jnp.maximum(max_steps, _STIFF_AT_ONCE * stiff) + _STIFF_BY_THE_END * stiff * now
@@ -111,36 +164,58 @@ class _Controller(diffrax.AbstractStepSizeController):
             RESULTS.max_steps_reached,
             RESULTS.dt_min_reached,
         )
-        state = jnp.where(keep, jnp.maximum(root, 0.5), earlier_root), steps + 1
-        return keep, now, now + step, False, state, RESULTS.where(stuck, cause, RESULTS.successful)
+        state = jnp.where(keep, jnp.maximum(root, 0.5), earlier_root), steps + 1, wanted
+        return keep, now, end, False, state, RESULTS.where(stuck, cause, RESULTS.successful)
 
 
 def solve_year(
-    rates: Callable[[Array, Array], Rates], start: Array, sizes: Callable[[Array], Array], limits: Limits
+    rates: Callable[[Array, Array], Rates],
+    start: Array,
+    sizes: Callable[[Array], Array],
+    limits: Limits,
+    longest_step: float = 1.0,
+    switches: Switches | None = None,
 ) -> Solved:
     """Follow `rates(t, y)` from time 0, keeping each step's error below rtol times `sizes(y)`."""
-    zero = jnp.zeros((), start.dtype)
+    zero, until, near = jnp.zeros((), start.dtype), limits.until, margin(start.dtype)
 
     @jax.jit  # So that it is traced once, however often diffrax looks at it.
     def slope(t: Array, y: Array) -> _Unknowns:
-        change, flows, kinks = rates(t * limits.until, y)
-        return _Unknowns(change, y, flows, kinks)
+        change, flows, kinks, corners = rates(t, y)
+        return _Unknowns(change, y, flows, kinks, corners)
 
+    def moment(t: Any, step: Any) -> Array:
+        if step is None:
+            return t * until
+        inside = jnp.minimum(near, (step[1] - step[0]) * until / 2)
+        kept = jnp.clip(t * until, step[0] * until + inside, step[1] * until - inside)
+        return t * until + lax.stop_gradient(kept - t * until)
+
+    def step_end(now: Array, step: Array) -> Array:
+        end = now + jnp.minimum(step, longest_step)
+        if switches is None:
+            return end
+        return jnp.minimum(end, switches.following(now * until + near) / jnp.maximum(until, near))
+
+    gain = switches and switches.gain
     nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(slope, zero, start))
     solution: Any = diffrax.diffeqsolve(
-        _Term(lambda t, y, _: slope(t, y.variables), limits.until),
-        _Tsit5(),
+        _Term(lambda t, y, step: slope(moment(t, step), y.variables), until),
+        _Tsit5(
+            sizes=jax.jit(sizes),
+            pulsed=longest_step <= PULSE_STEP,
+            switches=switches and switches._replace(gain=gain and (lambda t, fall: gain(t * until, fall))),
+        ),
         t0=zero,
         t1=zero + 1,
         dt0=None,
         y0=nothing._replace(variables=start),
-        args=jax.jit(sizes),
-        stepsize_controller=_Controller(limits),
+        stepsize_controller=_Controller(limits, step_end if switches or longest_step < 1 else None),
         adjoint=diffrax.ForwardMode(),
         max_steps=None,
         throw=False,
     )
-    last, means, flows, _ = (saved[0] for saved in solution.ys)
+    last, means, flows, *_ = (saved[0] for saved in solution.ys)
     failure = jnp.where(solution.result == RESULTS.dt_min_reached, status.OVERFLOW, status.TOO_STIFF)
     ended = jnp.where(solution.result == RESULTS.successful, status.OK, failure)
     return Solved(

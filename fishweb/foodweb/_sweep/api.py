@@ -2,21 +2,23 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fishweb._core.errors import InputError, check_choice, check_count
-from fishweb.foodweb._long_run.attractors import regime_names
+from fishweb.foodweb._long_run.attractors import STEADY, regime_names
 from fishweb.foodweb._long_run.long_run import LongRun
 from fishweb.foodweb._long_run.search import LONGEST_RUN
 from fishweb.foodweb._models.interface import Model
+from fishweb.foodweb._models.schedule import Schedule, as_schedule
 from fishweb.foodweb._models.web import FoodWeb, check_web, plain_values, to_toml
 from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._solvers.batch import Batch
 from fishweb.foodweb._solvers.blocks import Arrays, Where, block_size, gather, identify, run_blocks
+from fishweb.foodweb._solvers.checkpoint import fingerprint
 from fishweb.foodweb._solvers.grid import Grid
 from fishweb.foodweb._sweep.fixed_years import FixedYears, Followed
 from fishweb.foodweb._sweep.result import SETTINGS, Sweep
@@ -32,9 +34,12 @@ def sweep(
     vary: Mapping[str, ArrayLike],
     *,
     years: int | None = None,
+    schedule: Any = None,
     follow: str | None = None,
     long_run: bool = False,
     relative: bool = False,
+    columns: Mapping[str, str] | None = None,
+    ignore: Sequence[str] = (),
     rtol: float | None = None,
     max_steps: int = _status.MAX_STEPS,
     precision: str = "float64",
@@ -46,13 +51,17 @@ def sweep(
     """Run a web at every combination of some parameters' values.
 
     Args:
-        web: The web, from `baltic()` or `load(path)`.
+        web: The web, from `baltic()`, `load(path)` or `from_equations`.
         vary: The values of each varied parameter, by path.
         years: Years at each point, 200 by default, of which the last 60% are averaged. With `long_run`,
             the most years to wait for a point to settle, 65,536 by default.
+        schedule: Other parameters that change between years, as in `simulate`. It sets the default `years`,
+            and its last values hold after it. With `long_run`, each point first runs through it.
         follow: Step this varied parameter up and then down, each run starting where the last ended.
         long_run: Describe the attractor that each point ends on, in place of a fixed number of years.
         relative: Draw the map relative to the result at the web's own values.
+        columns: Headers of the schedule table by role, as in `simulate`.
+        ignore: Columns of the schedule table to leave out.
         rtol: The solver's relative tolerance: 3e-4 by default. Points that need it get less.
         max_steps: Steps allowed in one season before a point is marked as failed.
         precision: "float64", or "float32" for a faster and rougher map.
@@ -79,9 +88,12 @@ def sweep(
     earlier_defaults = {
         key: value for key, value in released.items() if {"years": years, "rtol": rtol}[key] is None
     }
-    if years is None:
-        years = LONGEST_RUN if long_run else DEFAULT_YEARS
-    years = check_count("years", years, most=MOST_YEARS)
+    years = None if years is None else check_count("years", years, most=MOST_YEARS)
+    plan = as_schedule(model, schedule, None if long_run else years, columns, ignore)
+    _check_schedule(grid, plan, follow)
+    years = years or (LONGEST_RUN if long_run else plan.years or DEFAULT_YEARS)
+    yearly = np.column_stack(list(plan.values.values())) if plan.values else None
+    last = [values[-1] for values in plan.values.values()]
     if rtol is None:
         rtol = DEFAULT_RTOL
     rtol, max_steps = _status.check_solver(rtol, max_steps)
@@ -96,25 +108,32 @@ def sweep(
         "max_steps": max_steps,
         "precision": precision,
     }
-    identity = identify(web, grid.axes, {"the command": "sweep", **settings})
+    scheduled = {f"the schedule of {path}": fingerprint(values) for path, values in plan.values.items()}
+    identity = identify(web, grid.axes, {"the command": "sweep", **settings, **scheduled})
 
     lanes = Grid({path: values for path, values in grid.axes.items() if path != follow})
     paths = [*lanes.axes] if follow is None else [follow, *lanes.axes]
-    batch = Batch.of(web, paths, rtol=rtol, max_steps=max_steps, precision=precision, engine=engine)
+    batch = Batch.of(
+        web, [*paths, *plan.values], rtol=rtol, max_steps=max_steps, precision=precision, engine=engine
+    )
     if long_run:
-        work = at_one_point = LongRun(batch, years)
+        work = at_one_point = LongRun(batch, years, yearly)
         size = block_size(batch, lanes.size, 150, least_blocks=4)
     else:
         settings["averaged_years"] = averaged = max(1, round(0.6 * years))
-        at_one_point = FixedYears(batch, years, averaged)
+        at_one_point = FixedYears(batch, years, averaged, yearly)
         work = at_one_point if follow is None else Followed(at_one_point, grid.axes[follow])
         size = block_size(batch, lanes.size, years * (1 if follow is None else 2 * len(grid.axes[follow])))
     # Slow points lie together, so long-run blocks are dealt a row of points at a time.
     order = np.argsort(np.arange(lanes.size) // 64 % 4, kind="stable") if long_run else None
+
+    def varied(values: np.ndarray) -> np.ndarray:
+        return np.vstack([values, np.repeat(np.reshape(last, (-1, 1)), values.shape[1], axis=1)])
+
     where = Where(checkpoint, client, progress)
     blocks = run_blocks(
         work,
-        lambda points: lanes.at(points if order is None else order[points]),
+        lambda points: varied(lanes.at(points if order is None else order[points])),
         lanes.size,
         size,
         description="Sweeping",
@@ -130,9 +149,14 @@ def sweep(
         "baseline": None,
         "engine": batch.engine_used,
     }
+    if plan.values:
+        settings["schedule"] = {path: values.tolist() for path, values in plan.values.items()}
+        settings["first_year"], settings["notes"] = plan.first_year, list(plan.notes)
+    if long_run and model.derivative_warnings:
+        settings["notes"] = [*settings.get("notes", ()), *model.derivative_warnings]
     if relative:
         own = plain_values(web)
-        means = at_one_point(np.array([[own[path]] for path in paths]))["mean"][:, 0]
+        means = at_one_point(varied(np.array([[own[path]] for path in paths])))["mean"][:, 0]
         settings["baseline"] = dict(zip(model.outputs, means.tolist(), strict=True))
     dims = ["direction"] * (follow is not None) + paths
     coordinates = ({} if follow is None else {"direction": ["up", "down"]}) | grid.coordinates(web)
@@ -142,6 +166,16 @@ def sweep(
         for name, values, units in _variables(web, arrays)
     }
     return Sweep(variables, coordinates, {SETTINGS: json.dumps(settings)}).transpose(*coordinates)
+
+
+def _check_schedule(grid: Grid, plan: Schedule, follow: str | None) -> None:
+    for path in grid.axes.keys() & plan.values.keys():
+        raise InputError(
+            f"{path} is both varied and scheduled. Vary another parameter with --vary, "
+            "or leave its column out with --ignore (ignore=)."
+        )
+    if plan.values and follow is not None:
+        raise InputError("schedule and follow exclude each other, since each run would repeat the schedule.")
 
 
 def _check_combination(
@@ -166,8 +200,12 @@ def _variables(web: FoodWeb, arrays: Arrays) -> Any:
         yield name, arrays["mean"][row], web._unit(name)
     yield "status", np.array(_status.NAMES)[arrays["status"]], ""
     if "regime" in arrays:
-        yield "regime", regime_names(arrays["regime"], arrays["period"]), ""
-        yield "period", arrays["period"], "years"
+        yield "regime", regime_names(model, arrays["regime"], arrays["period"]), ""
+        yield (
+            "period",
+            np.where(model.autonomous & (arrays["regime"] == STEADY), np.nan, arrays["period"]),
+            "years",
+        )
         for quantity, units in (("persists", ""), ("can_invade", ""), ("invasion_rate", "per year")):
             for row, species in enumerate(model.species):
                 yield f"{species}.{quantity}", arrays[quantity][row], units

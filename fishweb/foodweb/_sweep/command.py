@@ -5,12 +5,15 @@ from typing import Annotated
 import typer
 
 from fishweb._options.outputs import Outputs, finish, outputs_or
+from fishweb._options.tables import Columns, reads_tables
 from fishweb.foodweb._options import (
     Changes,
     CheckpointFolder,
     Engine,
+    Ignore,
     MaxSteps,
     Model,
+    ScheduleFile,
     Scheduler,
     Tolerance,
     Vary,
@@ -21,6 +24,7 @@ from fishweb.foodweb._options import (
 )
 
 
+@reads_tables("schedule")
 def sweep(
     vary: Vary = None,
     years: Annotated[
@@ -28,10 +32,12 @@ def sweep(
         typer.Option(
             metavar="N",
             help="Years at each point; the last 60% are averaged. "
-            "With --long-run, the most years to wait. [default: 200, or 65536 with --long-run]",
+            "With --long-run, the most years to wait. "
+            "[default: 200 or the schedule's; 65536 with --long-run]",
         ),
     ] = None,
     model: Model = None,
+    schedule: ScheduleFile = None,
     changes: Changes = None,
     follow: Annotated[
         str | None,
@@ -54,6 +60,8 @@ def sweep(
     rtol: Tolerance = None,
     max_steps: MaxSteps = None,
     engine: Engine = None,
+    columns: Columns = None,
+    ignore: Ignore = None,
 ) -> None:
     """Run a food web over a grid of fishing rates or other parameters.
 
@@ -73,12 +81,14 @@ def sweep(
         grid = foodweb.sweep(
             web,
             axes,
+            schedule=schedule,
+            columns=columns,
             follow=follow,
             long_run=long_run,
             relative=relative,
             precision=precision,
             checkpoint=checkpoint,
             client=client,
-            **given(years=years, rtol=rtol, max_steps=max_steps, engine=engine),
+            **given(years=years, rtol=rtol, max_steps=max_steps, engine=engine, ignore=ignore),
         )
     finish(grid._result(), outputs)

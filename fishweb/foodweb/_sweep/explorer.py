@@ -69,8 +69,8 @@ def _outputs(data: xr.Dataset, settings: dict[str, Any]) -> list[str]:
 
 
 def _first_output(names: list[str], dims: list[str], settings: dict[str, Any]) -> str:
-    """The adults of a species whose parameter is varied, or else the first output."""
-    adults = (f"{dim.partition('.')[0]}.adults" for dim in dims)
+    """The biomass of a species whose parameter is varied, or else the first output."""
+    adults = (f"{dim.partition('.')[0]}{ending}" for dim in dims for ending in (".adults", ""))
     return next((name for name in adults if name in settings["outputs"]), names[0])
 
 

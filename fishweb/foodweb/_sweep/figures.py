@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from fishweb._core.errors import InputError, unknown_name
+from fishweb._core.text import some
 from fishweb._plot import style
 from fishweb._plot.style import BLUE, DIVERGING, SEQUENTIAL, VERMILION, panels
 from fishweb._result import Drawings
@@ -22,10 +23,12 @@ from fishweb.foodweb._sweep.result import SweepResult
 
 _REGIMES = {
     "steady": style.BLUE,
+    "equilibrium": style.BLUE,
     "yearly": style.SKY,
     "2-year cycle": style.YELLOW,
     "3- to 8-year cycle": style.GREEN,
     "long cycle": style.ORANGE,
+    "cycle": style.ORANGE,
     "chaotic": style.PURPLE,
     "undecided": UNKNOWN,
 }
@@ -70,9 +73,13 @@ def outputs_map(
     """A panel for each of `outputs`. Further parameters are held near `at`, or the model's values."""
     web, settings = result.web, result.settings
     data, paths, held = _plane(result, at)
-    default = [f"{species}.{name}" for species in reversed(web.species) for name in ("adults", "yield")]
-    # Neither a species that is never fished nor one that is always lost needs a panel of yields.
-    default = [name for name in default if name.endswith(".adults") or data[name].max() > 0]
+    model, default = web._model, []
+    for species in reversed(web.species):
+        # Neither a species that is never fished nor one that is always lost needs a panel of yields.
+        caught = model.yield_of(species)
+        default += [model.biomass_of(species), *([caught] if caught and data[caught].max() > 0 else [])]
+    unowned = [name for name in model.outputs[len(model.states) :] if model.species_of(name) is None]
+    default = list(dict.fromkeys([*(default or model.states), *unowned]))
     names = [outputs] if isinstance(outputs, str) else list(outputs or default)
     for name in names:
         if name not in web.outputs:
@@ -97,7 +104,11 @@ def outputs_map(
             values = data[name].where(data["status"] == "ok") / scale
             top = float(np.nan_to_num(values.max())) or 1.0
             colours = colormaps[DIVERGING if scale == baseline else SEQUENTIAL].with_extremes(bad=UNKNOWN)
-            norm = TwoSlopeNorm(1, 0, max(top, 1.001)) if scale == baseline else Normalize(0, top)
+            norm = (
+                TwoSlopeNorm(1, 0, max(top, 1.001))
+                if scale == baseline
+                else Normalize(min(0, float(values.min())), top)
+            )
             cells = mesh(
                 panel, values.sel(direction=side) if side else values, paths, cmap=colours, norm=norm
             )
@@ -116,8 +127,8 @@ def outputs_map(
         )
     if marks:
         figure.legend(marks.values(), marks, loc="outside lower center", ncols=min(len(marks), 3), fontsize=9)
-    first = settings["years"] - settings.get("averaged_years", 0) + 1
-    span = "long-run means" if settings["long_run"] else f"means over years {first} to {settings['years']}"
+    span = "long-run means" if settings["long_run"] else f"means over {result.averaged_years}"
+    span += f", with {some(settings['schedule'], 2)} on a schedule" if "schedule" in settings else ""
     figure.suptitle("; ".join(filter(None, [f"{web.name}: {span}", held])), fontsize=10)
     return figure
 
@@ -135,9 +146,17 @@ def _curves(panel: Axes, data: xr.Dataset, name: str, path: str, scale: float, *
             side[path], side[name] / scale, line, color=colour, marker=marker, markersize=3, label=words
         )
         low, high = (side[f"{name}.{end}"] / scale for end in ("min", "max"))
-        band = "range between years" if side is sides[-1] else None
+        band = (
+            (
+                "range on a cycle"
+                if data.get("regime", data["status"]).isin("cycle").any()
+                else "range between years"
+            )
+            if side is sides[-1]
+            else None
+        )
         panel.fill_between(side[path], low, high, color=colour, alpha=0.15, linewidth=0, label=band)
-    panel.set_ylim(bottom=0)
+    panel.set_ylim(bottom=min(0, panel.dataLim.y0))
     if legend:
         panel.legend()
 

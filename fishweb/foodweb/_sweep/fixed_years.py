@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishweb.foodweb._long_run.coordinates import Coordinates
 from fishweb.foodweb._solvers import status as _status
-from fishweb.foodweb._solvers.batch import Batch
+from fishweb.foodweb._solvers.batch import Batch, with_schedule
 from fishweb.foodweb._solvers.blocks import Arrays
 from fishweb.foodweb._sweep.underflow import Underflow
 
@@ -33,7 +34,7 @@ class _Window(NamedTuple):
 
 def _swing(outputs: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """The log of the largest factor, up to 100, by which an output both rises and falls; 0 if small."""
-    rows, points = np.nonzero(high > _LARGE_SWING * low)
+    rows, points = np.nonzero((high > _LARGE_SWING * low) & (low >= 0))
     logs = np.log(outputs[:, rows, points].astype(float) + 1e-2 * high[rows, points] + 1e-300)
     rise, fall = logs - np.minimum.accumulate(logs), np.maximum.accumulate(logs) - logs
     swing = np.zeros(outputs.shape[-1])
@@ -45,10 +46,10 @@ def _settled(
     outputs: np.ndarray, low: np.ndarray, high: np.ndarray, years_left: int, rtol: float
 ) -> np.ndarray:
     """Whether no output moves beyond the tolerance, nor would in the years left at its present pace."""
-    half, settled = len(outputs) // 2, np.asarray((high - low <= rtol * low).all(axis=0))
+    half, settled = len(outputs) // 2, np.asarray((high - low <= rtol * np.abs(low)).all(axis=0))
     still = outputs[..., settled]
     drift = np.abs(still[-half:].mean(axis=0) - still[:half].mean(axis=0)) * years_left / half
-    settled[settled] = (drift <= rtol * low[:, settled]).all(axis=0)
+    settled[settled] = (drift <= rtol * np.abs(low[:, settled])).all(axis=0)
     return settled
 
 
@@ -57,6 +58,7 @@ class FixedYears:
     batch: Batch
     years: int
     averaged: int
+    schedule: np.ndarray | None = None  # See `with_schedule`.
 
     def __call__(self, varied: np.ndarray) -> Arrays:
         return self.run_from(varied, self.batch.start(varied))
@@ -87,11 +89,12 @@ class FixedYears:
                 np.zeros_like(latest[0]), np.full_like(latest[0], np.inf), np.full_like(latest[0], -np.inf)
             )
             for chunk in np.diff(np.linspace(0, years, -(-years // _YEARS_BETWEEN_CHECKS) + 1).astype(int)):
-                left -= chunk
+                year, left = self.years - left, left - chunk
                 if len(moving):
                     shared = rtol * np.clip((_USUAL_STEPS / np.maximum(steps[moving], 1)) ** 2, 0.1, 1)
                     shared = np.maximum(shared, _LEAST_RTOL[self.batch.precision])
-                    later = self.batch.advance(varied[:, moving], state[:, moving], chunk, shared)
+                    values = with_schedule(varied[:, moving], self.schedule, year, chunk)
+                    later = self.batch.advance(values, state[:, moving], chunk, shared)
                     outputs, done = later.outputs, later.status != _status.OK
                     low, high = outputs.min(axis=0), outputs.max(axis=0)
                     latest[..., moving] = outputs.mean(axis=0, dtype=float), low, high
@@ -103,7 +106,9 @@ class FixedYears:
                         # One that shrinks by less than a quarter is no passing effect of the start.
                         swinging[moving] = (swing > most_swing) & (swing > 0.75 * swings[moving])
                         swings[moving] = swing
-                        done |= swinging[moving] | _settled(outputs, low, high, left, rtol)
+                        done |= swinging[moving]
+                        if values.ndim == 2:  # No change is still to come.
+                            done |= _settled(outputs, low, high, left, rtol)
                     # Lanes wait for one another, so points of like stiffness go together.
                     order = np.argsort(later.steps, kind="stable")
                     moving = moving[order[~done[order]]]
@@ -124,18 +129,22 @@ class FixedYears:
             "final": underflow.without_sunk(state),
         }
         solved = status == _status.OK
-        drifting = self._drifting(early, late, half) if half else np.zeros(count, bool)
+        drifting = self._drifting(early, late, half, start) if half else np.zeros(count, bool)
         numbers = {name: np.where(solved, values, np.nan) for name, values in numbers.items()}
         return numbers | {"status": status, "drifting": drifting & solved}, swinging
 
-    def _drifting(self, early: _Window, late: _Window, half: int) -> np.ndarray:
+    def _drifting(self, early: _Window, late: _Window, half: int, start: np.ndarray) -> np.ndarray:
         """Whether a biomass moved between the window's halves by more than its swings within them explain."""
         rows = slice(len(self.batch.model.states))
         before, after = early.total[rows] / half, late.total[rows] / (self.averaged - half)
         swing = np.minimum(early.high - early.low, late.high - late.low)[rows]
-        moved = np.abs(after - before) > 0.005 * (after + before) + 0.5 * swing
-        gone = (after < before) & (before < 1e-8 * before.sum(axis=0))
-        return (moved & ~gone).any(axis=0)
+        moved = np.abs(after - before) > 0.005 * np.abs(after + before) + 0.5 * swing
+        coordinates = Coordinates.of(self.batch)
+        rare = coordinates.states_of(coordinates.shares(before) < 1e-8) | (
+            np.abs(before) < 1e-8 * np.abs(start)
+        )
+        gone = (after < before) & rare
+        return np.asarray((moved & ~gone).any(axis=0))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

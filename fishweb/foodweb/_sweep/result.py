@@ -10,9 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from fishweb._core.errors import InputError
-from fishweb._core.text import counted
+from fishweb._core.text import counted, some
 from fishweb._result import Result
-from fishweb.foodweb._models.web import FoodWeb, collapsed_below, from_toml
+from fishweb.foodweb._models.web import FoodWeb, collapsed_below, from_toml, start_biomass
 from fishweb.foodweb._presented import Presented
 from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._solvers.blocks import EARLIER_BLOCKS
@@ -72,25 +72,41 @@ class SweepResult(Result):
         ]
         runs = counted(data["status"].size, "run")
         lines = [f"{self.web.name}: {runs} over {' and '.join(axes) or 'one point'}."]
+        if schedule := settings.get("schedule"):
+            changes = (
+                f"{path} from {values[0]:.4g} to {values[-1]:.4g}" for path, values in schedule.items()
+            )
+            lines.append(
+                f"Under a schedule: {some(changes)}" + ", held thereafter" * settings["long_run"] + "."
+            )
         if settings["long_run"]:
             names, counts = np.unique(data["regime"], return_counts=True)
             regimes = ", ".join(f"{names[i]} {counts[i]:,}" for i in np.argsort(-counts, kind="stable"))
             lines.append(f"Long-run regimes: {regimes}.")
+            periods = data["period"].where(data["regime"] == "cycle")
+            if periods.notnull().any():
+                lines.append(f"The cycles last {periods.min():.4g} to {periods.max():.4g} years.")
         else:
-            first = settings["years"] - settings["averaged_years"] + 1
-            lines.append(f"Means over years {first} to {settings['years']}:")
-        for species in self.web.species:
-            lines.append(f"  {species}: {self._about(species)}")
+            lines.append(f"Means over {self.averaged_years}:")
+        model = self.web._model
+        lines += [f"  {species}: {self._about(species)}" for species in model.species]
+        for name in () if model.species else model.states:
+            lines.append(f"  {name}: {data[name].min():.3g} to {data[name].max():.3g}")
         if "direction" in data.dims:
             lines.append(self._hysteresis())
         return "\n".join(lines)
+
+    @property
+    def averaged_years(self) -> str:
+        last = self.settings["years"] + self.settings.get("first_year", 1) - 1
+        return f"years {last - self.settings['averaged_years'] + 1} to {last}"
 
     def collapsed(self, species: str) -> xr.DataArray:
         """Where a species is absent from the attractor, or after a fixed number of years nearly so."""
         data = self.data
         if self.settings["long_run"]:
             return ~data[f"{species}.persists"] & (data["status"] == "ok")
-        return data[f"{species}.adults"] <= collapsed_below(self.web, species)
+        return data[self.web._model.biomass_of(species)] <= collapsed_below(self.web, species)
 
     def for_good(self, species: str) -> xr.DataArray:
         """Where a species persists in the long run, but could not return if it were lost."""
@@ -99,10 +115,8 @@ class SweepResult(Result):
 
     def _about(self, species: str) -> str:
         data, collapsed = self.data, self.collapsed(species)
-        adults, caught = (
-            data[f"{species}.{name}"].where(~collapsed & (data["status"] == "ok"))
-            for name in ("adults", "yield")
-        )
+        model, standing = self.web._model, ~collapsed & (data["status"] == "ok")
+        adults, caught = data[model.biomass_of(species)].where(standing), model.yield_of(species)
         if adults.isnull().all():
             return (
                 "collapsed at every point that was decided"
@@ -118,32 +132,30 @@ class SweepResult(Result):
         if collapsed.any():
             parts.append(f"collapsed at {counted(int(collapsed.sum()), 'point')}")
         parts.append(
-            f"adult biomass {adults.min():.3g} to {adults.max():.3g}" + " elsewhere" * bool(collapsed.any())
+            f"{model.biomass_words} {adults.min():.3g} to {adults.max():.3g}"
+            + " elsewhere" * bool(collapsed.any())
         )
-        if caught.max() > 0:
+        if caught and (caught := data[caught].where(standing)).max() > 0:
             parts.append(
                 f"largest yield {caught.max():.3g} at {_place(caught, int(np.nanargmax(caught.values)))}"
             )
         return "; ".join(parts)
 
     def _hysteresis(self) -> str:
-        adults = self.data[[f"{species}.adults" for species in self.web.species]].to_dataarray("species")
+        model = self.web._model
+        adults = self.data[list(model.headline_outputs[::-1])].to_dataarray("species")
         up, down = (adults.isel(direction=side) for side in (0, -1))
         largest = adults.max([dim for dim in adults.dims if dim != "species"])
-        model = self.web._model
-        starts = [
-            sum(float(self.web[model.start_paths[row]]) for row in model.rows(species))
-            for species in self.web.species
-        ]
+        starts = [start_biomass(self.web, species) for species in model.species] or 0
         differ = (
             abs(up - down) > 0.5 * np.maximum(up, down) + 0.01 * np.maximum(largest, np.array(starts))
         ).any("species")
         path = self.settings["follow"]
         if not differ.any():
-            return f"Raising and lowering {path} give like adult biomass everywhere."
+            return f"Raising and lowering {path} give like {model.biomass_words} everywhere."
         values = differ[path].broadcast_like(differ).where(differ)
         return (
-            f"Raising and lowering {path} give adult biomass over twofold apart "
+            f"Raising and lowering {path} give {model.biomass_words} over twofold apart "
             f"at {int(differ.sum()):,} points, "
             f"between {values.min():g} and {values.max():g}."
         )
@@ -161,7 +173,7 @@ def _place(values: xr.DataArray, position: int) -> str:
 
 
 def _warnings(data: xr.Dataset, settings: dict[str, Any]) -> tuple[str, ...]:
-    status, warnings = data["status"], []
+    status, warnings = data["status"], list(settings.get("notes", ()))
     for name, cause in _status.CAUSES.items():
         where = status.values == name
         if where.any():
@@ -174,7 +186,15 @@ def _warnings(data: xr.Dataset, settings: dict[str, Any]) -> tuple[str, ...]:
                 f"{where.sum():,} of {where.size:,} points {what}. "
                 f"At the first, {_place(status, int(where.argmax()))}, {cause}."
             )
-    if "drifting" in data and data["drifting"].any():
+    first = settings["years"] - settings.get("averaged_years", 0)
+    if "drifting" in data and any(
+        len(set(values[first:])) > 1 for values in settings.get("schedule", {}).values()
+    ):
+        warnings.append(
+            "The schedule is still changing in the years that are averaged, so these are no settled states. "
+            "--long-run (long_run=True) finds where its last values lead."
+        )
+    elif "drifting" in data and data["drifting"].any():
         warnings.append(
             f"{int(data['drifting'].sum()):,} of {status.size:,} points are still drifting after "
             f"{settings['years']} years, and a doomed stock can fade for centuries. "

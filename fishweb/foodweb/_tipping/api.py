@@ -33,7 +33,7 @@ def tipping_points(
     """Find where the community changes its long-run behaviour as one parameter moves.
 
     Args:
-        web: The web, from `baltic()` or `load(path)`.
+        web: The web, from `baltic()`, `load(path)` or `from_equations`.
         path: The parameter, such as "cod.fishing".
         span: Its lowest and highest value.
         across: A second parameter and the values at which to repeat the analysis, which gives curves of
@@ -74,20 +74,11 @@ def tipping_points(
                 tables[name].append(frame.assign(**place))
             warnings += [f"At {second} {level:g}: {text}" if second else text for text in found.warnings]
             advance(1)
-    columns = [
-        "kind",
-        "period",
-        "species",
-        "collapse",
-        *varied,
-        "direction",
-        "stable",
-        "method",
-        "lower",
-        "upper",
-    ]
+    more = ["cycle_period"] * model.autonomous
+    columns = ["kind", "period", "species", "collapse", *varied]
+    columns += ["direction", "stable", "method", "lower", "upper", *more]
     types: Any = {"period": "Int64", "collapse": bool, "stable": bool} | dict.fromkeys(
-        [*varied, "lower", "upper", *model.outputs], float
+        [*varied, "lower", "upper", *more, *model.outputs], float
     )
     return TippingPoints(
         settings={
@@ -98,7 +89,7 @@ def tipping_points(
             "sensitivity": bool(sensitivity),
             "engine": batch.engine_used,
         },
-        warnings=tuple(warnings),
+        warnings=(*model.derivative_warnings, *warnings),
         thresholds=pd.DataFrame(thresholds, columns=[*columns, *model.outputs]).astype(types),
         sensitivities=pd.concat(derivatives, ignore_index=True) if derivatives else None,
         **{

@@ -7,7 +7,7 @@ import typer
 from fishweb._core.errors import InputError
 from fishweb._options.outputs import Outputs, finish, outputs_or
 from fishweb._options.parsing import parse_assignments, parse_range, parse_values
-from fishweb.foodweb._options import Changes, Engine, Model, given, load_web
+from fishweb.foodweb._options import Changes, Engine, Model, default_paths, given, load_web
 
 _SLICES = 13
 
@@ -51,7 +51,7 @@ def tipping(
         for path, text in levels.items()
     }
     web = load_web(model, changes)
-    ((path, text),) = (spans or {f"{web.species[-1]}.fishing": "0:3"}).items()
+    ((path, text),) = (spans or {default_paths(web, "PATH=LO:HI")[0]: "0:3"}).items()
     span = parse_range(f"--vary {path}", text)
     from fishweb import foodweb
 

@@ -222,7 +222,10 @@ def _locate(system: System, last: Node, node: Node, key: tuple[str, str | None])
         share = now - latest.tests[key] / slope if slope else np.inf
         along = length**2 * latest.tangent / (latest.tangent @ chord)
         if attempt and abs(share - now) * length < 2e-5:
-            return Node(latest.point + (share - now) * along, latest.tangent, latest.local)
+            point = latest.point + (share - now) * along
+            # Where rates are fast, so short a move still changes the multipliers.
+            exact = abs(latest.tests[key]) < ON_CIRCLE / 10
+            return Node(point, latest.tangent, latest.local if exact else system(point, True))
         if attempt and (high - low) * length < 1e-6:
             return latest  # The test jumps, as where a stage begins to starve at an equilibrium.
         if not low < share < high or attempt > 10:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fishweb.foodweb._long_run.attractors import LONGEST_PERIOD
 from fishweb.foodweb._tipping.continuation import JUNCTION_OFFSET, Node, correct, follow, nearest_segment
+from fishweb.foodweb._tipping.result import orbit_name
 from fishweb.foodweb._tipping.system import QUICK_RTOL, VANISHES, Line, Orbits
 
 _MOST_BRANCHES = 60
@@ -53,7 +54,11 @@ class Diagram:
         if exact and (place := self.find(orbits, guess)):
             return place
         node = correct(orbits, guess, np.eye(len(guess))[-1], tries=15)
-        if node is None or node.point[:-1].min() < -1e-6 or not (node.point[len(orbits.rows) : -1] > 0).all():
+        if (
+            node is None
+            or (node.point[:-1] < -1e-6).any()
+            or not (node.point[len(orbits.rows) : -1] > 0).all()
+        ):
             if exact:
                 self._broke(orbits, share, "Newton's method failed at its first point")
             return None
@@ -69,7 +74,7 @@ class Diagram:
         names = [
             name for name, there in zip(self.line.batch.model.species, orbits.present, strict=True) if there
         ]
-        kind = "yearly orbit" if orbits.period == 1 else f"{orbits.period}-year cycle"
+        kind = orbit_name(orbits.period, orbits.equilibria)
         self.breaks.append(
             f"The {kind} of {' and '.join(names) or 'the resources'} could not be followed past "
             f"{self.line.path} {self.line.value(share):.5g}: {reason}. Thresholds beyond may be missing."
@@ -114,7 +119,7 @@ class Diagram:
         model = self.line.batch.model
         which, rows = model.species.index(node.invader), model.rows(str(node.invader))
         more = self.orbits(
-            np.array(orbits.present) | (np.arange(len(orbits.present)) == which), orbits.period
+            np.array(orbits.present, bool) | (np.arange(len(orbits.present)) == which), orbits.period
         )
         values, vectors = np.linalg.eig(orbits.linearise(node.point, QUICK_RTOL)[1][np.ix_(rows, rows)])
         shape, amounts = orbits.unpack(node.point)

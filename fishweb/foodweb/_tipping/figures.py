@@ -21,6 +21,7 @@ _MARKERS = {
     "invasion": "s",
     "period_doubling": "D",
     "cycle_onset": "^",
+    "hopf": "^",
     "crisis": "X",
     "displacement": "P",
 }
@@ -38,9 +39,7 @@ def diagram(
 ) -> Figure:
     """A panel for each of `outputs`, with a close-up where the thresholds crowd together."""
     web, path, rows = result.web, result.settings["path"], result.thresholds.to_dict("records")
-    names = (
-        [outputs] if isinstance(outputs, str) else list(outputs or (f"{s}.adults" for s in web.species[::-1]))
-    )
+    names = [outputs] if isinstance(outputs, str) else list(outputs or web._model.headline_outputs)
     for name in names:
         if name not in web.outputs:
             raise unknown_name("output", name, web.outputs)
@@ -76,16 +75,20 @@ def diagram(
             panel.set_title("Close-up" if column else web.name if position == 0 else "")
     for panel, group in zip(axes[len(names) * columns :], charts, strict=True):
         _bars(panel, group, result)
-    handles: list[Any] = [Line2D([], [], color=BLUE, label="stable orbit")]
+    handles: list[Any] = [
+        Line2D([], [], color=BLUE, label=f"stable {'equilibrium' if result._seasonless else 'orbit'}")
+    ]
     if np.any(result.branches["period"] > 1):
         handles.append(Line2D([], [], color=GREEN, label="stable cycle, each year"))
     handles.append(Line2D([], [], color=GREY, linestyle="--", linewidth=1, label="unstable"))
-    handles += [Patch(color=SKY, alpha=0.35, label="range of long cycles")] * (len(result.cycles) > 0)
+    handles += [
+        Patch(color=SKY, alpha=0.35, label=f"range of {'' if result._seasonless else 'long '}cycles")
+    ] * (len(result.cycles) > 0)
     handles += [Patch(color=ORANGE, alpha=0.2, label="two states")] * (
         "two_states" in set(result.ranges["state"])
     )
     for number, row in enumerate(rows, start=1):
-        words = f"{number}: {row['kind'].replace('_', ' ')} {row[path]:.4g}" + (
+        words = f"{number}: {row['kind'].replace('_', ' ').replace('hopf', 'Hopf point')} {row[path]:.4g}" + (
             f", {name_of(row)}" if row["collapse"] else ""
         )
         handles.append(Line2D([], [], linestyle="", label=words, **_look(row)))
@@ -179,9 +182,9 @@ def plane(result: TippingPoints) -> Figure:
     ((second, levels),) = result.settings["across"].items()
     table: Any = result.thresholds
     table = table[table["collapse"] | (table["kind"] == "invasion") & table["stable"]]
-    shown = [species for species in web.species[::-1] if (table["species"] == species).any()] or web.species[
-        -1:
-    ]
+    shown = [species for species in web.species[::-1] if (table["species"] == species).any()] or (
+        web.species or web.outputs
+    )[-1:]
     figure, axes = panels(len(shown), size=(5.6, 4.6))
     for panel, species in zip(axes, shown, strict=True):
         own, ranges = table[table["species"] == species], result.ranges[result.ranges["species"] == species]

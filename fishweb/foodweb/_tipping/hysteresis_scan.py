@@ -173,7 +173,7 @@ class HysteresisScan:
         self.stretches.append(Stretch(low, high, orbits.present, None))
         if node.event == RANGE_END or share == (direction > 0):
             return None
-        state, present = orbits.state(node.point), np.array(orbits.present)
+        state, present = orbits.state(node.point), np.array(orbits.present, bool)
         stop, lost, beyond = None, present & False, None
         for past in self._steps_past(node, direction):
             stop = self._probe(branch, node, direction * past)

@@ -4,10 +4,11 @@ import dataclasses
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fishweb._result import Result
-from fishweb.foodweb._models.web import FoodWeb, from_toml
+from fishweb.foodweb._models.web import FoodWeb, from_toml, plain_values
 
 _RANKS_SHOWN = 8
 
@@ -19,7 +20,8 @@ class TippingPoints(Result):
     Attributes:
         thresholds: The main table, with a row for each threshold.
         branches: The orbits, stable and unstable: a row for each point and each year of its cycle.
-        cycles: The yearly extremes on long or irregular cycles, by simulation.
+        cycles: The yearly extremes on long or irregular cycles, by simulation. For equations without seasons,
+            their true extremes and `period`.
         ranges: Where each species `persists`, and where it has `two_states`, present and lost.
         sensitivities: If asked for, each threshold's derivatives and elasticities, ranked.
     """
@@ -59,9 +61,20 @@ class TippingPoints(Result):
             lines += self._states()
             rows = self.thresholds.to_dict("records")
             lines += ["Thresholds:" if rows else "No threshold was found in this range."]
-            lines += [f"  {row[path]:<9.5g} {_meaning(row)}" for row in rows]
+            lines += [f"  {row[path]:<9.5g} {_meaning(row, self._seasonless)}" for row in rows]
+            periods = np.asarray(self.cycles.get("period", []), float)
+            if len(periods := periods[np.isfinite(periods)]):
+                lines.append(f"The cycles last {periods.min():.4g} to {periods.max():.4g} years.")
             lines += self._rankings()
         return "\n".join(lines)
+
+    @cached_property
+    def _seasonless(self) -> bool:
+        """Whether a yearly orbit is an equilibrium everywhere in the range."""
+        model, values = self.web._model, plain_values(self.web)
+        moved = {self.settings["path"]: self.settings["span"], **(self.settings["across"] or {})}
+        values |= {path: min(levels) for path, levels in moved.items()}
+        return not model.is_seasonal(values, np.ones((len(model.species), 1), bool))[0]
 
     def _fates(self, rows: Any) -> list[str]:
         path, fates = self.settings["path"], []
@@ -127,20 +140,26 @@ def name_of(row: Any) -> str:
     if row["collapse"]:
         return f"collapse of {row['species']}"
     return (
-        f"invasion point of {row['species']}" if row["kind"] == "invasion" else row["kind"].replace("_", " ")
+        f"invasion point of {row['species']}"
+        if row["kind"] == "invasion"
+        else row["kind"].replace("_", " ").replace("hopf", "Hopf point")
     )
 
 
-def _meaning(row: dict[Any, Any]) -> str:
-    period = row["period"]
-    orbit = (
-        "irregular cycle" if pd.isna(period) else "yearly orbit" if period == 1 else f"{period}-year cycle"
-    )
+def orbit_name(period: Any, seasonless: bool) -> str:
+    if pd.isna(period):
+        return "cycle" if seasonless else "irregular cycle"
+    return f"{period}-year cycle" if period > 1 else "equilibrium" if seasonless else "yearly orbit"
+
+
+def _meaning(row: dict[Any, Any], seasonless: bool) -> str:
+    orbit = orbit_name(row["period"], seasonless)
     meaning = {
         "fold": f"the {orbit} ends",
         "invasion": f"rare {row['species']} neither grows nor declines on the {orbit} without it",
         "period_doubling": f"the {orbit} begins to alternate",
-        "cycle_onset": f"longer cycles branch off the {orbit}",
+        "cycle_onset": f"{'a Hopf point;' if seasonless else 'longer'} cycles branch off the {orbit}",
+        "hopf": f"a Hopf point; cycles of {row.get('cycle_period', 0):.4g} years branch off the {orbit}",
         "displacement": "another species comes or goes",
         "crisis": f"the {orbit} ends",
     }[row["kind"]]

@@ -16,15 +16,16 @@ _RTOL, _NUDGE = 1e-12, 1e-3
 
 
 def critical_mode(orbits: Orbits, node: Node, by_state: np.ndarray) -> tuple[complex, np.ndarray, np.ndarray]:
-    """The multiplier on the unit circle at an event, and its left and right eigenvectors over all states."""
+    """The map's critical eigenvalue at an event, and its left and right eigenvectors over all states."""
     rows = orbits.rows
     if node.invader:
         rows = orbits.line.batch.model.rows(node.invader)
     values, lefts, rights = scipy.linalg.eig(by_state[np.ix_(rows, rows)], left=True)  # pyright: ignore
+    multipliers = orbits.multipliers(values)
     distances = {
-        "period_doubling": np.abs(values + 1),
-        "cycle_onset": np.abs(np.abs(values) - 1) + (np.imag(values) <= 0),
-    }.get(str(node.event), np.abs(values - 1))
+        "period_doubling": np.abs(multipliers + 1),
+        "cycle_onset": np.abs(np.abs(multipliers) - 1) + (np.imag(values) <= 0),
+    }.get(str(node.event), np.abs(multipliers - 1))
     which = distances.argmin()
     left, right = np.zeros((2, len(by_state)), complex)
     left[rows], right[rows] = lefts[:, which].conj(), rights[:, which]
@@ -45,7 +46,7 @@ def threshold_derivatives(orbits: Orbits, node: Node) -> np.ndarray:
         return orbits.slopes(shape + move, amounts, share, everything, _RTOL)[1]
 
     first = slopes(0 * shape)
-    multiplier, left, right = critical_mode(orbits, node, first[:, : len(shape)])
+    eigenvalue, left, right = critical_mode(orbits, node, first[:, : len(shape)])
     right = (
         right * _NUDGE / np.abs(right / (np.abs(shape) + 0.01 * (members @ shape) @ members + 1e-300)).max()
     )
@@ -54,7 +55,7 @@ def threshold_derivatives(orbits: Orbits, node: Node) -> np.ndarray:
         for unit, part in ((1, right.real), (1j, right.imag))
         if part.any()
     )
-    modulus = (left @ second / (left @ right) / multiplier).real
+    modulus = (left @ second / (left @ right) / (1 if orbits.equilibria else eigenvalue)).real
     sums = np.zeros((len(orbits.species), len(everything)))
     sums[:, : len(shape)] = members[orbits.species]
     equations = np.vstack([(first - np.eye(*first.shape))[orbits.rows], sums, modulus])

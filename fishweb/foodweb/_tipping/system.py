@@ -10,13 +10,14 @@ from functools import cached_property
 import numpy as np
 
 from fishweb.foodweb._long_run.coordinates import Coordinates
-from fishweb.foodweb._long_run.extrapolation import spectral_radius
 from fishweb.foodweb._solvers.batch import Batch
+from fishweb.foodweb._solvers.steps import RateStep, TangentYear
 from fishweb.foodweb._tipping.continuation import Limit, Local
 
 QUICK_RTOL, PRECISE_RTOL = 1e-7, 1e-11
 # Shares of a species' typical biomass: one whose effects are linear, and one that has none.
 _LEAST_AMOUNT, _TRACE = 1e-6, 1e-100
+_FASTEST = 300.0  # Per year. The product of two multipliers must be a number.
 RANGE_END = "range_end"
 VANISHES = "vanishes"
 
@@ -61,6 +62,19 @@ class Orbits:
     present: tuple[bool, ...]
     period: int
 
+    @property
+    def equilibria(self) -> bool:
+        """Without seasons, the map is the state plus its rate of change, and not a year."""
+        return self.line.batch.model.autonomous
+
+    def multipliers(self, eigenvalues: np.ndarray) -> np.ndarray:
+        """Those of the map's eigenvalues. An equilibrium's turn less than a right angle, to alias nothing."""
+        if not self.equilibria:
+            return eigenvalues
+        return np.exp(
+            np.clip(np.real(eigenvalues) - 1, -_FASTEST, _FASTEST) + 1j * np.arctan(np.imag(eigenvalues))
+        )
+
     @cached_property
     def species(self) -> np.ndarray:
         return np.flatnonzero(self.present)
@@ -68,13 +82,15 @@ class Orbits:
     @cached_property
     def rows(self) -> np.ndarray:
         """The states of the resources and the present species."""
-        return np.flatnonzero(~self.line.coordinates.states_of(~np.array(self.present)))
+        return np.flatnonzero(~self.line.coordinates.states_of(~np.array(self.present, bool)))
 
     @cached_property
     def columns(self) -> np.ndarray:
         """The unknowns' places among the inputs: states, amounts, parameters."""
         states = len(self.typical)
-        return np.array([*self.rows, *(states + self.species), states + len(self.present) + self.line.row])
+        return np.array(
+            [*self.rows, *(states + self.species), states + len(self.present) + self.line.row], int
+        )
 
     @cached_property
     def units(self) -> np.ndarray:
@@ -122,7 +138,7 @@ class Orbits:
         members, states = self.line.coordinates.members, len(shape)
         typical = self.typical[members.argmax(axis=1)]
         solved = np.where(self.present, np.maximum(amounts, _LEAST_AMOUNT * typical), _TRACE * typical)
-        short = np.flatnonzero(np.array(self.present) & (solved > amounts))
+        short = np.flatnonzero(np.array(self.present, bool) & (solved > amounts))
         wanted, columns = len(columns), np.concatenate([columns, states + short])
         scale = np.where(members.any(axis=0), solved @ members, 1.0)[:, None]
         inputs = np.eye(states + len(amounts) + len(self.line.values))[:, columns]
@@ -135,6 +151,7 @@ class Orbits:
             by_state=by_shape * scale + shape[:, None] * by_scale,
             by_varied=by_varied,
             rtol=rtol,
+            form=RateStep if self.equilibria else TangentYear,
         )
         later = value.state / scale
         slopes = (slope.state - later * by_scale) / scale
@@ -155,16 +172,16 @@ class Orbits:
         residual = np.concatenate([later[self.rows] / self.units[:count] - point[:count], sums @ point - 1])
         moved = by_unknown[self.rows] * self.units / self.units[:count, None] - np.eye(count, len(point))
         by_state = np.nan_to_num(by_state, posinf=0, neginf=0)  # The residual carries a failure.
+
+        def among(rows: np.ndarray) -> np.ndarray:
+            return self.multipliers(np.linalg.eigvals(by_state[np.ix_(rows, rows)]))
+
         rates = {
-            species: float(np.log(spectral_radius(by_state[None, rows[:, None], rows])[0] + 1e-300))
-            / self.period
-            for species, there, rows in zip(
-                model.species, self.present, map(model.rows, model.species), strict=True
-            )
+            species: float(np.log(np.abs(among(model.rows(species))).max() + 1e-300)) / self.period
+            for species, there in zip(model.species, self.present, strict=True)
             if not there
         }
-        multipliers = np.linalg.eigvals(by_state[np.ix_(self.rows, self.rows)])
-        return Local(residual, np.vstack([moved, sums]), multipliers, rates)
+        return Local(residual, np.vstack([moved, sums]), among(self.rows), rates)
 
     def phases(self, point: np.ndarray) -> list[np.ndarray]:
         """The same orbit, begun in each of its years."""

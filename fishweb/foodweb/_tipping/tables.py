@@ -1,16 +1,20 @@
 """The branches, cycles and ranges of one line, as tables."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fishweb.foodweb._long_run.ramp import PATIENCE
+from fishweb.foodweb._long_run.search import find_attractors
 from fishweb.foodweb._tipping.continuation import Node
 from fishweb.foodweb._tipping.diagram import Branch, Diagram
 from fishweb.foodweb._tipping.hysteresis_scan import Stretch
 from fishweb.foodweb._tipping.system import QUICK_RTOL, Line
 
 _CYCLE_SAMPLES = 16
+_INSTANT = 2.0**-30
 
 
 def orbit_outputs(branch: Branch, nodes: list[Node]) -> np.ndarray:
@@ -18,7 +22,9 @@ def orbit_outputs(branch: Branch, nodes: list[Node]) -> np.ndarray:
     orbits = branch.orbits
     varied = orbits.line.varied(np.array([node.point[-1] for node in nodes]))
     states = np.column_stack([orbits.state(node.point) for node in nodes])
-    return orbits.line.batch.advance(varied, states, orbits.period, QUICK_RTOL).outputs
+    # A run would soon leave an unstable equilibrium, whose outputs are the same over any time.
+    batch = dataclasses.replace(orbits.line.batch, span=_INSTANT if orbits.equilibria else 1.0)
+    return batch.advance(varied, states, orbits.period, QUICK_RTOL).outputs
 
 
 def branch_table(diagram: Diagram) -> pd.DataFrame:
@@ -33,7 +39,7 @@ def branch_table(diagram: Diagram) -> pd.DataFrame:
                 "year": year,
                 line.path: [line.value(node.point[-1]) for node in branch.nodes],
                 "stable": [branch.stable(max(min(segment, count - 2), 0)) for segment in range(count)],
-                "multiplier": [np.abs(node.local.multipliers).max() for node in branch.nodes],
+                "multiplier": [np.abs(node.local.multipliers).max(initial=0) for node in branch.nodes],
             }
             frames.append(pd.DataFrame(columns | dict(zip(line.batch.model.outputs, outputs, strict=True))))
     names = ["branch", "period", "year", line.path, "stable", "multiplier", *line.batch.model.outputs]
@@ -50,8 +56,24 @@ def _merged(stretches: list[Stretch]) -> list[tuple[float, float]]:
     return spans
 
 
+def _extremes(line: Line, shares: np.ndarray, state: np.ndarray) -> dict[str, Any]:
+    batch, varied = line.batch, line.varied(shares)
+    columns = {line.path: line.value(shares)}
+    if batch.model.autonomous:
+        found = find_attractors(batch, varied, state, PATIENCE)
+        columns["period"] = np.where(found.repeats, np.nan, found.period)
+        extremes = {"min": found.min, "max": found.max}
+    else:
+        kept = batch.advance(varied, state, 256).outputs[128:]
+        extremes = {"min": kept.min(axis=0), "max": kept.max(axis=0)}
+    outputs = enumerate(batch.model.outputs)
+    return columns | {
+        f"{name}.{end}": values[row] for row, name in outputs for end, values in extremes.items()
+    }
+
+
 def cycle_table(line: Line, stretches: list[Stretch]) -> pd.DataFrame:
-    """The yearly extremes on the irregular attractors, from 128 years after 128 of settling."""
+    """The extremes on irregular attractors: yearly ones after 128 years, or without seasons the true ones."""
     outputs, frames = line.batch.model.outputs, []
     stretches = [stretch for stretch in stretches if stretch.stop and stretch.stop.decided]
     for present in dict.fromkeys(stretch.present for stretch in stretches):
@@ -62,15 +84,13 @@ def cycle_table(line: Line, stretches: list[Stretch]) -> pd.DataFrame:
             state = np.column_stack(
                 [min(stops, key=lambda stop: abs(stop.share - at)).state for at in shares]
             )
-            kept = line.batch.advance(line.varied(shares), state, 256).outputs[128:]
-            extremes = {"min": kept.min(axis=0), "max": kept.max(axis=0)}
-            columns = {
-                f"{name}.{end}": values[row]
-                for row, name in enumerate(outputs)
-                for end, values in extremes.items()
-            }
-            frames.append(pd.DataFrame({"cycle": len(frames) + 1, line.path: line.value(shares)} | columns))
-    names = ["cycle", line.path, *(f"{name}.{end}" for name in outputs for end in ("min", "max"))]
+            frames.append(pd.DataFrame({"cycle": len(frames) + 1} | _extremes(line, shares, state)))
+    names = [
+        "cycle",
+        line.path,
+        *["period"] * line.batch.model.autonomous,
+        *(f"{name}.{end}" for name in outputs for end in ("min", "max")),
+    ]
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=names, dtype=float)
 
 

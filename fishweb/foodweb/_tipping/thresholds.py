@@ -35,13 +35,12 @@ def exact_thresholds(diagram: Diagram, losses: list[Loss], sensitivity: bool) ->
         for position, stable in _events(branch):
             node = branch.nodes[position]
             share = float(node.point[-1])
-            row = threshold_row(
-                line,
-                str(node.event),
-                branch.orbits.period,
-                node.invader or _most_moved(branch, node),
-                (share, share),
-            )
+            orbits, kind = branch.orbits, str(node.event)
+            eigenvalue, _, mode = critical_mode(orbits, node, orbits.linearise(node.point, QUICK_RTOL)[1])
+            hopf = orbits.equilibria and kind == "cycle_onset"
+            kind, species = "hopf" if hopf else kind, node.invader or _most_moved(line, mode)
+            row = threshold_row(line, kind, orbits.period, species, (share, share))
+            row["cycle_period"] = 2 * np.pi / eigenvalue.imag if hopf else np.nan
             row |= {"stable": stable, "method": "continuation"}
             row |= dict(
                 zip(line.batch.model.outputs, orbit_outputs(branch, [node]).mean(axis=0)[:, 0], strict=True)
@@ -58,8 +57,8 @@ def exact_thresholds(diagram: Diagram, losses: list[Loss], sensitivity: bool) ->
             if (node.invader and node.invader not in lost) or not lost:
                 rows.append(row)
             for name, direction in lost.items():
-                kind = "displacement" if node.invader not in (None, name) else node.event
-                rows.append(row | {"kind": kind, "species": name, "collapse": True, "direction": direction})
+                cause = "displacement" if node.invader not in (None, name) else kind
+                rows.append(row | {"kind": cause, "species": name, "collapse": True, "direction": direction})
     return rows
 
 
@@ -94,11 +93,11 @@ def _happens_at(loss: Loss, node: Node) -> bool:
     return loss.node is node or (fades and abs(loss.node.point[-1] - node.point[-1]) < 1e-5)
 
 
-def _most_moved(branch: Branch, node: Node) -> str:
+def _most_moved(line: Line, mode: np.ndarray) -> str:
     """The species whose stages change most, relative to its biomass, in the mode that turns unstable."""
-    orbits = branch.orbits
-    _, _, right = critical_mode(orbits, node, orbits.linearise(node.point, QUICK_RTOL)[1])
-    return orbits.line.batch.model.species[int((orbits.line.coordinates.members @ np.abs(right)).argmax())]
+    model = line.batch.model
+    moved = line.coordinates.members @ np.abs(mode)
+    return model.species[int(moved.argmax())] if moved.any() else model.states[int(np.abs(mode).argmax())]
 
 
 def simulated_losses(line: Line, losses: list[Loss]) -> list[dict[str, Any]]:

@@ -64,20 +64,22 @@ def test_long_runs_and_gradients_agree(lake):
 
 
 @dataclasses.dataclass(frozen=True)
-class WithErf(StageStructured):
+class WithGamma(StageStructured):
     def rates(self, t, y, p):
         rates = super().rates(t, y, p)
-        return rates._replace(change=rates.change * jax.scipy.special.erf(9 + t))  # A factor of 1.
+        return rates._replace(
+            change=rates.change * jax.scipy.special.gammaln(9 + t).clip(max=1)
+        )  # A factor of 1.
 
     def simplified(self, values, varied):
         return self
 
 
 def test_what_the_lanes_cannot_compile_runs_under_vmap_with_one_notice(lake, capsys):
-    web = dataclasses.replace(lake, _model=WithErf(lake._model.resources, lake._model.stages))
+    web = dataclasses.replace(lake, _model=WithGamma(lake._model.resources, lake._model.stages))
     grids = [sweep(web, VARY, years=10, engine=name, progress=False) for name in ("auto", "lanes")]
     (notice,) = capsys.readouterr().err.splitlines()
-    assert "vmap" in notice and "erf" in notice
+    assert "vmap" in notice and "lgamma" in notice
     assert [grid.settings["engine"] for grid in grids] == ["vmap", "vmap"]
     xr.testing.assert_allclose(grids[0], sweep(lake, VARY, years=10), rtol=1e-10)
 
@@ -139,7 +141,7 @@ def test_files_that_change_after_loading_leave_no_stale_code(lake, monkeypatch):
     identities = []
     monkeypatch.setattr(engine, "_code", lambda: "upgraded")
     monkeypatch.setattr(_lanes, "compile_step", lambda *given, identity: identities.append(identity))
-    engine.lanes_program(Year(WithErf(("only here",), ())), np.dtype(float))
+    engine.lanes_program(Year(WithGamma(("only here",), ())), np.dtype(float))
     assert identities == [None]
 
 

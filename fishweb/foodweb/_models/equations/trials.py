@@ -1,0 +1,158 @@
+"""Trying the equations at many states, times and parameter values, to learn what their text does not say."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from fishweb._core.errors import InputError
+from fishweb.foodweb._models.equations.traced import Traced
+
+_TRIALS = 512  # More than one a day.
+_TRACE, _NOTHING = 1e-138, 1e-30
+_HALVINGS = 60
+
+
+class Outcome(NamedTuple):
+    """Arrays with a column for each trial."""
+
+    change: np.ndarray
+    flows: np.ndarray
+    corners: np.ndarray
+    after: np.ndarray  # The state after `year_end`.
+
+
+class Without(NamedTuple):
+    """What happens where some states are zero."""
+
+    rises: bool  # One of them can leave zero upwards.
+    falls: bool
+    undefined: bool
+    flows: np.ndarray  # Whether each output is zero.
+
+
+class Trials:
+    """Seeded. Half have the given parameters. The others have each changed, and any zero made positive."""
+
+    def __init__(self, traced: Traced, start: Mapping[str, float], parameters: Mapping[str, float]) -> None:
+        self.traced, self.states, self.parameters = traced, list(start), list(parameters)
+        self.given = np.array([0.0, *start.values(), *parameters.values()])[:, None]
+        random, rows = np.random.default_rng(0), slice(1, 1 + len(start))
+        self.scales = np.where(self.given[rows, 0] == 0, 1.0, np.abs(self.given[rows, 0]))
+        changed = np.where(self.given == 0, 1.0, self.given) * random.uniform(
+            0.5, 1.5, (len(self.given), _TRIALS)
+        )
+        self.inputs = np.where(np.arange(_TRIALS) % 2, changed, self.given)
+        self.inputs[0] = (np.arange(_TRIALS) + 0.5) / _TRIALS
+        spread = random.normal(0, 1, (len(start), _TRIALS)) * random.uniform(0, 3, _TRIALS)
+        self.inputs[rows] = self.scales[:, None] * np.exp(spread)
+        self.inputs[rows] *= np.where(self.given[rows] < 0, random.choice([-1, 1], spread.shape), 1)
+
+        def one(inputs: jax.Array) -> tuple[jax.Array, ...]:
+            y, p = inputs[rows], list(inputs[rows.stop :])
+            return *traced.rates(inputs[0], y, p), traced.year_end(y, p)
+
+        quick: Any = {"xla_backend_optimization_level": 0}
+        with jax.enable_x64(True):
+            self._many = (
+                jax.jit(jax.vmap(one, 1, 1))
+                .lower(jax.ShapeDtypeStruct(self.inputs.shape, jnp.float64))
+                .compile(quick)
+            )
+
+    def _at(self, inputs: np.ndarray) -> Outcome:
+        with jax.enable_x64(True), jax.ensure_compile_time_eval():
+            return Outcome(*map(np.asarray, self._many(inputs)))
+
+    @cached_property
+    def usual(self) -> Outcome:
+        return self._at(self.inputs)
+
+    def check_start(self) -> None:
+        inputs = np.tile(self.given, _TRIALS)
+        inputs[0] = np.arange(_TRIALS) / _TRIALS
+        found = self._at(inputs)
+        for what, names, values in (
+            ("The rate of", self.states, found.change),
+            ("The output", list(self.traced.functions.outputs), found.flows),
+            ("What year_end returns for", self.states, found.after),
+        ):
+            for trial, row in np.argwhere(~np.isfinite(values.T))[:1]:
+                zeros = [
+                    name
+                    for name, value in zip(self.states + self.parameters, self.given[1:, 0], strict=True)
+                    if value == 0
+                ]
+                fault = "NaN" if np.isnan(values[row, trial]) else "infinite"
+                raise InputError(
+                    f"{what} {names[row]} is {fault} at the start"
+                    + f", with t = {inputs[0, trial]:.3g}" * bool(trial)
+                    + ". Look for a division by zero, or a logarithm or root of a negative number"
+                    + (f"; these are zero: {', '.join(zeros[:8])}." if zeros else ".")
+                )
+
+    def _emptied(self, states: Sequence[str], value: float) -> np.ndarray:
+        inputs = self.inputs.copy()
+        inputs[[1 + self.states.index(state) for state in states]] = value
+        return inputs
+
+    def without(self, states: Sequence[str]) -> Without:
+        rows = [self.states.index(state) for state in states]
+        zero, trace = (self._at(self._emptied(states, value)) for value in (0.0, _TRACE))
+        near = Outcome(
+            *(np.where(np.isfinite(its), its, other) for its, other in zip(zero, trace, strict=True))
+        )
+        moves = np.concatenate([near.change[rows], near.after[rows]]) / np.tile(self.scales[rows], 2)[:, None]
+        broken = (np.isfinite(trace[part]) & ~np.isfinite(zero[part]) for part in (0, 1, 3))
+        undefined = any(part.any() for part in broken) or self.traced.has_root_of_state
+        falls = (moves[: len(rows)] < -_NOTHING).any()
+        return Without(
+            bool((moves > _NOTHING).any()),
+            bool(falls),
+            undefined,
+            np.asarray(~(np.abs(near.flows) > _NOTHING).any(axis=1)),
+        )
+
+    def ends_below_zero(self, state: str) -> bool:
+        return bool((self.usual.after[self.states.index(state)] < 0).any())
+
+    def is_idle(self, parameter: str, states: Sequence[str]) -> bool:
+        """Whether a parameter changes no other state where these are zero."""
+        inputs, row = self._emptied(states, _TRACE), 1 + len(self.states) + self.parameters.index(parameter)
+        others, before = ~np.isin(self.states, states), self._at(inputs)
+        inputs[row] = (inputs[row] + (inputs[row] == 0)) * np.geomspace(1e-3, 1e3, _TRIALS)
+        after = self._at(inputs)
+        return all(
+            np.allclose(before[part][others], after[part][others], 1e-12, _NOTHING, True) for part in (0, 3)
+        )
+
+    def jumps(self) -> bool:
+        """Whether a rate or an output is discontinuous at a corner that can move. Bisection finds each."""
+        sides = self.usual.corners > 0
+        crossed = np.flatnonzero(
+            sides.any(axis=1) & ~sides.all(axis=1) & np.array(self.traced.within.movable, bool)
+        )
+        if not len(crossed):
+            return False
+        corners, random = np.resize(crossed, _TRIALS), np.random.default_rng(0)
+        low, high = (
+            self.inputs[:, [random.choice(np.flatnonzero(sides[corner] == side)) for corner in corners]]
+            for side in (False, True)
+        )
+
+        def rates(inputs: np.ndarray) -> np.ndarray:
+            return np.concatenate(self._at(inputs)[:2])
+
+        with np.errstate(all="ignore"):
+            gaps = []
+            for halving in range(_HALVINGS):
+                middle = (low + high) / 2
+                above = self._at(middle).corners[corners, np.arange(_TRIALS)] > 0
+                low, high = np.where(above, low, middle), np.where(above, middle, high)
+                if halving in (_HALVINGS // 4, _HALVINGS - 1):
+                    gaps.append(np.abs(rates(high) - rates(low)))
+            size = np.abs(rates(high)) + np.nanmedian(np.abs(rates(self.inputs)), axis=1, keepdims=True)
+            return bool(((gaps[1] > 0.5 * gaps[0]) & (gaps[1] > 1e-5 * size)).any())
