@@ -29,14 +29,6 @@ __all__ = [
 ]
 
 # Heavy libraries load on first use, so that `fishweb --help` answers at once.
-__getattr__, __dir__ = _lazy_exports(
-    __name__,
-    {
-        "_core.errors": ["ComputationError", "FishwebError", "InputError"],
-        "_result": ["Result", "load"],
-        "io": ["TableFile", "read_table"],
-        **{package: [package] for package in ("age", "datasets", "decline", "foodweb", "mar", "surplus")},
-    },
-)
+__getattr__, __dir__ = _lazy_exports(__name__)
 
 _configure_jax()

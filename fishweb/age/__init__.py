@@ -53,26 +53,4 @@ __all__ = [
     "stock_recruit",
 ]
 
-__getattr__, __dir__ = _lazy_exports(
-    __name__,
-    {
-        "_catch_curve.api": ["catch_curve"],
-        "_catch_curve.result": ["CatchCurves"],
-        "_data.api": ["read_stock"],
-        "_data.result": ["StockData"],
-        "_data.scenarios": ["load_scenarios"],
-        "_model.biology": ["Biology"],
-        "_model.dynamics": ["Scenario", "simulate"],
-        "_model.equilibrium": ["equilibrium"],
-        "_model.recruitment": ["Recruitment"],
-        "_project.api": ["project"],
-        "_project.fishing_map": ["fishing_map"],
-        "_project.result": ["FishingMap", "Projection"],
-        "_reconstruct.api": ["reconstruct", "ssb_from_share"],
-        "_reconstruct.result": ["Reconstruction", "ShareEstimate"],
-        "_reference.api": ["reference_points"],
-        "_reference.result": ["ReferencePoints"],
-        "_stock_recruit.api": ["stock_recruit"],
-        "_stock_recruit.result": ["StockRecruitFit"],
-    },
-)
+__getattr__, __dir__ = _lazy_exports(__name__)

@@ -10,10 +10,4 @@ if TYPE_CHECKING:
 
 __all__ = ["DeclineAnalysis", "analyse"]
 
-__getattr__, __dir__ = _lazy_exports(
-    __name__,
-    {
-        "_api": ["analyse"],
-        "_result": ["DeclineAnalysis"],
-    },
-)
+__getattr__, __dir__ = _lazy_exports(__name__)

@@ -48,25 +48,4 @@ __all__ = [
     "tipping_points",
 ]
 
-__getattr__, __dir__ = _lazy_exports(
-    __name__,
-    {
-        "_calibrate.api": ["calibrate", "calibration_model"],
-        "_calibrate.result": ["Calibration"],
-        "_long_run.exponents": ["Exponent", "invasion_rate", "lyapunov_exponent"],
-        "_long_run.orbit": ["Orbit", "orbit"],
-        "_models.equations.api": ["from_equations"],
-        "_models.load": ["baltic", "load"],
-        "_models.web": ["FoodWeb"],
-        "_optimise.api": ["optimise"],
-        "_optimise.result": ["Optimum"],
-        "_risk.api": ["risk"],
-        "_risk.result": ["Risk"],
-        "_simulate.api": ["simulate"],
-        "_simulate.result": ["Run"],
-        "_sweep.api": ["sweep"],
-        "_sweep.result": ["Sweep"],
-        "_tipping.api": ["tipping_points"],
-        "_tipping.result": ["TippingPoints"],
-    },
-)
+__getattr__, __dir__ = _lazy_exports(__name__)

@@ -15,4 +15,4 @@ if TYPE_CHECKING:
 __all__ = ["Table", "TableFile", "TableSource", "read_roles", "read_table"]
 
 # pandas loads on first use, so that checking a path stays instant.
-__getattr__ = lazy_exports(__name__, {"_table": ["Table"], "_read": ["read_roles", "read_table"]})[0]
+__getattr__ = lazy_exports(__name__)[0]

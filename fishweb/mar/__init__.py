@@ -26,15 +26,4 @@ __all__ = [
     "normal_cdf",
 ]
 
-__getattr__, __dir__ = _lazy_exports(
-    __name__,
-    {
-        "_fit.api": ["autoregression_model", "fit"],
-        "_fit.result": ["Fit"],
-        "_limits.api": ["limits"],
-        "_limits.result": ["Limits"],
-        "_model.kalman": ["StateSpace", "kalman_filter", "kalman_smoother"],
-        "_model.normal": ["normal_cdf"],
-        "_model.stationary": ["Model"],
-    },
-)
+__getattr__, __dir__ = _lazy_exports(__name__)

@@ -29,18 +29,4 @@ __all__ = [
     "simulate",
 ]
 
-__getattr__, __dir__ = _lazy_exports(
-    __name__,
-    {
-        "_assess.api": ["assess"],
-        "_assess.model": ["assessment_model"],
-        "_assess.result": ["Assessment"],
-        "_fit.api": ["fit"],
-        "_fit.bayes": ["production_model"],
-        "_fit.result": ["ProductionFit"],
-        "_model.dynamics": ["simulate"],
-        "_model.production": ["production"],
-        "_power.api": ["power"],
-        "_power.result": ["Power"],
-    },
-)
+__getattr__, __dir__ = _lazy_exports(__name__)

@@ -252,7 +252,7 @@ class _Search:
         counted = ~self.coordinates.states_of(rare)
         swings, swings_before = now.spread(points) * counted, earlier.spread(points) * counted
         shifts = np.abs(now.centre - earlier.centre)[:, points] * counted + np.abs(swings - swings_before)
-        swing, shift = swings.max(axis=0), shifts.max(axis=0)
+        swing = swings.max(axis=0)
         change = np.where(
             (rare == rare_of_late).all(axis=0) & ~fading.any(axis=0),
             swing / swings_before.max(axis=0),
@@ -261,6 +261,29 @@ class _Search:
         dying = (change < 1 - AGREEMENT) | (change < 1 + 2 * ACCURACY) & (swing < _SMALL_SWING)
         on_orbit, around_unstable = self._try_centres(points, logs, rare, change < 1 + AGREEMENT, dying)
 
+        regular, chaotic = self._judge_cycles(
+            now, earlier, points, rare, swings, shifts, on_orbit, around_unstable
+        )
+        settled = (regular | chaotic) & ~on_orbit & ~fading.any(axis=0)
+        steady = np.abs(growth - growth_before) < AGREEMENT * np.abs(growth)
+        self._bring_back(points, settled & rare & ~absent & steady & (growth > 0), growth)
+        done = settled & (~rare | absent | (growth < 0) & (growth_before < 0)).all(axis=0)
+        if done.any():
+            self._end_on_cycle(now, points[done], rare[:, done], chaotic[done])
+
+    def _judge_cycles(
+        self,
+        now: Window,
+        earlier: Window,
+        points: np.ndarray,
+        rare: np.ndarray,
+        swings: np.ndarray,
+        shifts: np.ndarray,
+        on_orbit: np.ndarray,
+        around_unstable: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Which runs have settled on a regular cycle, and which in chaos."""
+        swing, shift = swings.max(axis=0), shifts.max(axis=0)
         # A small swing could be the solver's own, unless the orbit within it is unstable.
         real = (swing > _SMALL_SWING) | around_unstable
         agreed = 2 * ACCURACY * np.where(around_unstable, 1, swing)
@@ -292,12 +315,7 @@ class _Search:
             regular[unclear] = (exponent < _CHAOTIC_STRETCHING / years) & (
                 means_agree & (shift < 5 * agreed)
             )[unclear]
-        settled = (regular | chaotic) & ~on_orbit & ~fading.any(axis=0)
-        steady = np.abs(growth - growth_before) < AGREEMENT * np.abs(growth)
-        self._bring_back(points, settled & rare & ~absent & steady & (growth > 0), growth)
-        done = settled & (~rare | absent | (growth < 0) & (growth_before < 0)).all(axis=0)
-        if done.any():
-            self._end_on_cycle(now, points[done], rare[:, done], chaotic[done])
+        return regular, chaotic
 
     def _try_centres(
         self, points: np.ndarray, logs: np.ndarray, rare: np.ndarray, wanted: np.ndarray, dying: np.ndarray
