@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fishweb import datasets
 from fishweb._core.errors import InputError
-from fishweb.foodweb._models.equations.functions import place_of
+from fishweb.foodweb._models.equations.functions import is_users, place_of
 from fishweb.foodweb._models.file import MOST_BYTES, read_text
 from fishweb.foodweb._models.web import FoodWeb, from_toml
 from fishweb.io._files import read_bytes
@@ -38,6 +38,7 @@ def load(path: str | os.PathLike[str]) -> FoodWeb:
 def _run(path: Path) -> FoodWeb:
     read_bytes(path, most=MOST_BYTES)  # For its messages.
     folder = str(path.resolve().parent)
+    before = set(sys.modules)
     sys.path.insert(0, folder)  # As for a script, so that it can import its neighbours.
     try:
         variables = runpy.run_path(str(path), run_name="fishweb_model")
@@ -56,6 +57,11 @@ def _run(path: Path) -> FoodWeb:
     finally:
         if folder in sys.path:
             sys.path.remove(folder)
+        # Else another model, or this one after an edit, would get these neighbours in place of its own.
+        for name in set(sys.modules) - before:
+            file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
+            if is_users(file) and Path(file).is_relative_to(folder):  # pyright: ignore[reportArgumentType]
+                del sys.modules[name]
     if not isinstance(web := variables.get("web"), FoodWeb):
         found = (
             f"its variable web is a {type(web).__name__}" if "web" in variables else "it has no variable web"

@@ -23,6 +23,7 @@ from fishweb.foodweb._solvers import status
 LIMITS = 3  # rtol, max_steps and the moment at which to stop.
 # A variable below this share of its species is held to the error allowed for that share.
 _SMALL_SHARE = 1e-4
+_NEAR_ZERO = 1e-6  # As a share of its start, for a variable that may pass through zero.
 # A derivative is held to this many times rtol, which spares it many short steps at each kink.
 _LOOSER_DERIVATIVE = 10.0
 # A response below this share of the change that caused it is held to the error allowed for that share.
@@ -44,21 +45,27 @@ def _totals(model: Model, y: Array) -> Array:
     return jnp.stack([sums[group[0]] for group in _groups(model)])
 
 
+def _noise(model: Model, y: Array) -> np.ndarray:
+    """For a variable that may be negative, a size that cannot be told from zero. For any other, 0."""
+    return (_NEAR_ZERO * model.signed_scales).astype(y.dtype)
+
+
 def _magnitudes(model: Model, y: Array) -> Array:
-    scales = (_SMALL_RESPONSE * model.signed_scales).astype(y.dtype)
-    return jnp.abs(y) + scales if scales.any() else jnp.abs(y)
+    return jnp.abs(y) + _noise(model, y) if model.signed_scales.any() else jnp.abs(y)
 
 
 def _not_negative(model: Model, y: Array) -> Array:
-    return jnp.where((y < 0) & (model.signed_scales == 0), 0, y)
+    if model.signed_scales.any():
+        return jnp.where((y < 0) & ((y > -_noise(model, y)) | (model.signed_scales == 0)), 0, y)
+    return jnp.where(y < 0, 0, y)
 
 
 def _sizes(model: Model, y: Array) -> Array:
     """Only ratios count, so neither the unit of biomass nor a species' rarity changes the accuracy."""
-    # A negative size counts as none. Else a step that overshot far below zero could pass as relatively exact.
+    # A negative size counts for little or nothing. Else a step far below zero could pass as relatively exact.
     size = jnp.where(y > 0, y, 0)
     if model.signed_scales.any():
-        size = jnp.where(model.signed_scales > 0, _magnitudes(model, y), size)
+        size += _noise(model, y) + jnp.where((y < 0) & (model.signed_scales > 0), -_SMALL_RESPONSE * y, 0)
     return size + (_SMALL_SHARE * _totals(model, size) + jnp.finfo(y.dtype).tiny ** 0.9)
 
 

@@ -161,10 +161,10 @@ def test_states_and_outputs_may_be_negative():
     web = from_equations(
         lambda t, state, p: {"anomaly": p["mean"] - state["anomaly"]},
         start={"anomaly": 1.0},
-        parameters={"mean": -2.0},
+        parameters={"mean": 0.0},
         outputs={"cost": lambda state, p: state["anomaly"] - 1},
         species={},
-    )
+    ).set({"mean": -2})
     exact = -2 + 3 * np.exp(-np.arange(3)) * -np.expm1(-1)
     run = simulate(web, years=3)
     np.testing.assert_allclose([run["anomaly"], run["cost"]], [exact, exact - 1], rtol=1e-5)

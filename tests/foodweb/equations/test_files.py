@@ -44,6 +44,16 @@ def test_a_checkpoint_notices_changed_equations_but_not_a_comment(cli, own):
     assert refused.status == 2 and "the fingerprint of the equations" in refused.err
 
 
+def test_each_file_gets_its_own_neighbours(tmp_path):
+    for folder, capacity in (("north", 300.0), ("south", 500.0)):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "biology.py").write_text(f"CAPACITY = {capacity}")
+        (tmp_path / folder / "own.py").write_text(
+            "import biology\n" + EXAMPLE.replace("300.0", "biology.CAPACITY")
+        )
+        assert fw.foodweb.load(tmp_path / folder / "own.py")["capacity"] == capacity
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [

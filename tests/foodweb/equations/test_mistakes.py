@@ -34,7 +34,7 @@ def build(rates=decay, **changes):
         (lambda t, s, p: math.sin(t), "math module"),
         (lambda t, s, p: [1, 2][(2 * t).astype(int)], "Look a value up"),
         (lambda t, s, p: jnp.log(s["cod"] - 2), "rate of cod is NaN at the start"),
-        (lambda t, s, p: jnp.sqrt(0.5 - t), "NaN at the start, with t = 0.502"),
+        (lambda t, s, p: jnp.sqrt(0.5 - t), "NaN at the start, with t = 0.501"),
         (lambda t, s, p: 1 / (s["cod"] - 1), "infinite at the start"),
         (lambda t, s, p: jnp.ones(3), r"shape \(3,\)"),
         (lambda t, s, p: None, "Return one number"),
@@ -93,6 +93,8 @@ def test_the_fingerprint_follows_the_equations_and_not_their_layout():
         return lambda t, state, p: {"cod": (np.array([factor, 1]) * state["cod"]).sum()}
 
     assert fingerprint(spelt_out) == fingerprint(decay)
+    waves = (lambda t, s, p, c=c: {"cod": jnp.real(c * jnp.exp(1j * t))} for c in (1 + 0j, 1 + 2j))
+    assert len(set(map(fingerprint, waves))) == 2
     assert fingerprint(scaled(1.0)) == fingerprint(scaled(1.0)) != fingerprint(scaled(1 + 1e-15))
 
 

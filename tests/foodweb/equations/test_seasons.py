@@ -8,6 +8,12 @@ import pytest
 from fishweb.foodweb import from_equations, simulate, sweep, tipping_points
 
 DAYS = 2 / 365
+
+
+def _sign(x):
+    return x / jnp.sqrt(x * x + 1e-7)
+
+
 # Each is 1 for about `length` of the year from `opens`, and has that integral.
 PULSES = {
     "comparisons": lambda t, opens, length: (t >= opens) & (t < opens + length),
@@ -19,6 +25,7 @@ PULSES = {
     ),
     "table": lambda t, opens, length: jnp.array(np.eye(365)[200])[(365 * t).astype(int)] * length * 365,
     "bell": lambda t, opens, length: jnp.exp(-np.pi * ((t - opens) / length) ** 2),
+    "smoothed sign": lambda t, opens, length: (_sign(t - opens) - _sign(t - opens - length)) / 2,
     "crest of a wave": lambda t, opens, length: (
         (jnp.cos(2 * np.pi * (t - opens)) > np.cos(np.pi * DAYS)) * length / DAYS
     ),
@@ -74,6 +81,51 @@ def test_the_hessian_includes_them_too(closed):
     x, slope = np.array([0.25, 0.1]), jax.jit(jax.grad(caught))
     differences = [(slope(x + step) - slope(x - step)) / 2e-4 for step in 1e-4 * np.eye(2)]
     np.testing.assert_allclose(jax.hessian(caught)(x), differences, rtol=1e-4)
+
+
+def test_dates_that_coincide_or_fall_on_new_year_have_their_own_derivatives():
+    def rates(t, state, p):
+        pair = (t >= jnp.array([p["a"], p["b"]])) @ jnp.array([1, 0.2])
+        recurring = 3.0 * ((t - p["opens"]) % 1 < 0.1)
+        return {
+            "cod": -(pair + recurring + 7.0 * ((t < p["a"] + p["length"]) & (t >= p["a"]))) * state["cod"]
+        }
+
+    web = from_equations(
+        rates, start={"cod": 1.0}, parameters={"a": DAYS, "b": DAYS, "opens": 0, "length": 0}
+    )
+    slopes = jax.grad(lambda web: jnp.log(simulate(web, years=1).final["cod"]))(web).parameters
+    np.testing.assert_allclose(
+        [slopes[path] for path in ("a", "b", "opens", "length")], [1, 0.2, 0, -7], atol=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        lambda t, s, p: jnp.where(s["caught"] < 5e4, 1.0, 0.0),
+        lambda t, s, p: jax.lax.cond(t < 0.5, lambda: jnp.where(t > p["opens"], 1.0, 0.0), lambda: 0.0),
+        lambda t, s, p: jnp.argmax(jnp.array([s["cod"], s["caught"]])),
+    ],
+)
+def test_a_jump_that_is_far_off_or_out_of_sight_is_warned_of(rate):
+    def rates(t, state, p):
+        return {"cod": -rate(t, state, p) * state["cod"], "caught": rate(t, state, p) * state["cod"]}
+
+    web = from_equations(rates, start={"cod": 1e5, "caught": 0}, parameters={"opens": 0.2})
+    assert web._model.derivative_warnings
+
+
+def test_stocking_on_any_one_day_makes_a_state_no_species():
+    for day in (101, 102, 103):
+        web = from_equations(
+            lambda t, s, p, day=day: {
+                "trout": p["stocked"] * (jnp.floor(365 * t) == day) - s["trout"] ** 1.5
+            },
+            start={"trout": 0},
+            parameters={"stocked": 0},
+        )
+        assert web.species == ()
 
 
 def test_the_closure_that_saves_a_stock(closed):

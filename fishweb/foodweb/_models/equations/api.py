@@ -17,6 +17,7 @@ from fishweb.foodweb._models.interface import MOST_STATES, RESERVED_NAMES
 from fishweb.foodweb._models.web import FoodWeb, is_traced
 
 MOST_PARAMETERS = 5000
+_NO_SCALE = 1e-30
 # Names and endings that results use for columns of their own.
 _COLUMNS = {
     *RESERVED_NAMES,
@@ -99,6 +100,11 @@ def from_equations(
 
     groups = _default_species(trials, first) if species is None else _declared_species(trials, first, species)
     at_zero = _at_zero(trials, first, groups)
+    if at_zero.drained and species is None:
+        notice(
+            f"Counted as species, and so held at zero where the rates would take them below: "
+            f"{some(dict(at_zero.drained))}. For a state that may be negative, give species= without it."
+        )
     outline = Outline(
         fingerprint=traced.fingerprint,
         states=tuple(first),
@@ -109,7 +115,7 @@ def from_equations(
         units=_units(units, [*first, *values, *flows, *groups]),
         ranges=_ranges(ranges, values, [state for state in first if state not in dict(at_zero.signed)]),
         autonomous=year_end is None and traced.within.form == TimeForm.NONE,
-        jumps=trials.jumps(),
+        jumps=traced.within.hidden_jumps or trials.jumps(),
     )
     known[outline] = model = Equations(outline, at_zero, traced)
     for warning in model.derivative_warnings:
@@ -209,13 +215,8 @@ def _at_zero(trials: Trials, start: dict[str, float], groups: dict[str, tuple[st
     members = {state for states in groups.values() for state in states}
     scales = dict(zip(start, trials.scales.tolist(), strict=True))
     falling = [state for state in start if trials.without([state]).falls]
-    signed = [
-        state
-        for state in start
-        if state not in members and (state in falling or start[state] < 0 or trials.ends_below_zero(state))
-    ]
     return AtZero(
-        signed=tuple((state, scales[state]) for state in signed),
+        signed=tuple((state, abs(start[state]) or _NO_SCALE) for state in start if state not in members),
         drained=tuple((state, scales[state]) for state in falling if state in members),
         undefined=tuple(name for name, states in groups.items() if trials.without(states).undefined),
     )

@@ -41,8 +41,10 @@ class Outline:
 class AtZero:
     """What was found of the equations where a state is zero."""
 
-    signed: tuple[tuple[str, float], ...] = ()  # States that can fall below zero, and a typical size.
-    drained: tuple[tuple[str, float], ...] = ()  # Those of a species that would.
+    signed: tuple[
+        tuple[str, float], ...
+    ] = ()  # The states of no species, which may be negative, with their sizes.
+    drained: tuple[tuple[str, float], ...] = ()  # Those of a species that would turn negative.
     undefined: tuple[str, ...] = ()  # Species without which a rate is NaN, as in 0 / 0.
 
 
@@ -192,18 +194,25 @@ class Equations(Model):
             scales = (_NEARLY_GONE * self._scales(self.at_zero.drained)).astype(y.dtype)
             fastest = -_FASTEST_DRAIN * y * (1 + y / np.where(scales > 0, scales, 1).astype(y.dtype))
             change = jnp.where((scales > 0) & (change < fastest), fastest, change)
-        return Rates(jnp.where(absent, 0, change), flows, corners[:0], corners)
+        return Rates(_without_traces(change, absent), flows, corners[:0], corners)
 
     def close_year(self, last: Array, means: Array, flows: Array, p: Any) -> tuple[Array, Array]:
         state, code = last, self._code(last.dtype)
         if code.end:
             defined, absent = self._defined(last)
-            state = jnp.where(absent, 0, code.year_end(defined, p))
+            state = _without_traces(code.year_end(defined, p), absent)
             state = jnp.where(
                 self.members(self.states).any(axis=0) & (state < 0), _LEAST_SURVIVAL * last, state
             )
         totals = [means[self.rows(name)].sum(keepdims=True) for name in self._totals]
         return state, jnp.concatenate([means, *totals, flows])
+
+
+def _without_traces(values: Array, absent: Any) -> Array:
+    """Zero for an absent species, unless it gains more than its trace could have given it."""
+    if absent is False:
+        return values
+    return jnp.where(absent & (jnp.abs(values) < jnp.finfo(values.dtype).tiny ** 0.15), 0, values)
 
 
 # The equations given in this process, so that a result's web can run wherever they are known.

@@ -51,9 +51,9 @@ class Program:
         return kept[::-1]
 
     def evaluate(
-        self, inputs: Sequence[Any], wanted: Sequence[Any], factors: Mapping[tuple[Any, int], float] = {}
+        self, inputs: Sequence[Any], wanted: Sequence[Any], shifts: Mapping[tuple[Any, int], Any] = {}
     ) -> list[Any]:
-        """The values of some variables. `factors` scale operands, by their operation's output and place."""
+        """The values of some variables. `shifts` add to operands, by operation's output and place."""
         values = self.constants | dict(zip(self.inputs, inputs, strict=True))
 
         def read(variable: Any) -> Any:
@@ -67,8 +67,8 @@ class Program:
         for operation in self.needed_for(wanted):
             operands = [read(variable) for variable in operation.invars]
             for place, operand in enumerate(operands):
-                if factor := factors.get((operation.outvars[0], place)):
-                    operands[place] = operand * self.dtype.type(factor)
+                if (key := (operation.outvars[0], place)) in shifts:
+                    operands[place] = operand + shifts[key]
             primitive = operation.primitive
             bound = primitive.get_bind_params(operation.params)
             functions, options = bound if isinstance(bound, tuple) else ((), bound)  # As before jax 0.10.
@@ -80,18 +80,7 @@ class Program:
 
     @cached_property
     def primitives(self) -> set[str]:
-        """The names of all operations, those within others included."""
-
-        def names(operations: Any) -> set[str]:
-            inner = (
-                jaxpr.eqns
-                for its in operations
-                for value in its.params.values()
-                for jaxpr, _ in _jaxprs(value)
-            )
-            return {operation.primitive.name for operation in operations}.union(*map(names, inner))
-
-        return names(self.operations)
+        return {its.primitive.name for outer in self.operations for its in (outer, *operations_within(outer))}
 
     def fingerprints(self, names: Sequence[Any], wanted: Sequence[Any] | None = None) -> list[str]:
         """For each output, or each wanted variable, a text that says how it follows from the named inputs."""
@@ -106,7 +95,7 @@ def digest(*parts: Any) -> str:
 
 def _of_array(value: Any) -> str:
     array = np.asarray(value)
-    return digest(array.shape, array.astype("<f8").tobytes())
+    return digest(array.shape, array.astype("<c16" if np.iscomplexobj(array) else "<f8").tobytes())
 
 
 def _jaxprs(option: Any) -> list[tuple[Any, Any]]:
@@ -115,6 +104,14 @@ def _jaxprs(option: Any) -> list[tuple[Any, Any]]:
     return [
         (getattr(part, "jaxpr", part), getattr(part, "consts", ())) for part in parts if hasattr(part, "eqns")
     ]
+
+
+def operations_within(operation: Any) -> list[Any]:
+    """Those of a branch, a loop or a call, at any depth."""
+    inner = [
+        its for option in operation.params.values() for jaxpr, _ in _jaxprs(option) for its in jaxpr.eqns
+    ]
+    return inner + [deeper for its in inner for deeper in operations_within(its)]
 
 
 def _of_option(option: Any) -> Any:

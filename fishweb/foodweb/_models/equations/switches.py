@@ -8,13 +8,15 @@ is. Any other is left to the solver's error control, which is told when one has 
 import enum
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
-from fishweb.foodweb._models.equations.program import Program, is_float
+from fishweb.foodweb._models.equations.program import Program, is_float, operations_within
 from fishweb.foodweb._models.interface import PULSE_STEP
 
 
@@ -65,10 +67,11 @@ _LINEAR = {
         "cumsum",
     ),
 }
-_GENTLE = {"mul", "dot_general", "div", "sin", "cos", "square", "sqrt", "log", "log1p"}
+_GENTLE = {"mul", "dot_general", "sin", "cos", "square"}
 _CORNERS = {"max", "min", "abs", "clamp", "relu", "rem"}
 _MOST_GENTLE_POWER = 4
-# Switches that parameters put at one moment are parted by this share, so that each has its own derivative.
+# Switches that parameters set are delayed by multiples of this many years. Two at one moment then have a
+# derivative each, and one on 1 January lies inside the year.
 _PARTING = 1e-10
 
 
@@ -117,8 +120,15 @@ def _form(operation: Any, forms: list[TimeForm]) -> TimeForm:
         or (name == "div" and not moving[1])
     ):
         return most
-    low_power = name == "integer_pow" and abs(operation.params["y"]) <= _MOST_GENTLE_POWER
+    low_power = name == "integer_pow" and 0 <= operation.params["y"] <= _MOST_GENTLE_POWER
     return max(most, TimeForm.GENTLE) if name in _GENTLE or low_power else TimeForm.ANY
+
+
+def _hides_a_jump(operation: Any) -> bool:
+    """Whether it decides something out of sight: in a branch or a loop, or by picking the largest."""
+    inner = [] if operation.primitive.name == "custom_jvp_call" else operations_within(operation)
+    picks = any(its.primitive.name in ("argmax", "argmin") for its in (operation, *inner))
+    return picks or any(_crossings(its) and _name(its) not in _CORNERS for its in inner)
 
 
 class Switching:
@@ -128,7 +138,7 @@ class Switching:
         switches: Those whose moments can be found.
         corners: The others.
         movable: For each number that `outputs` gives for them, whether a state or a parameter can move it.
-        factors: For `Program.evaluate`.
+        hidden_jumps: Whether something else that they can move may jump.
     """
 
     def __init__(self, program: Program, states: int) -> None:
@@ -139,7 +149,7 @@ class Switching:
         time, *others = map(id, program.inputs)
         form, by_state, by_parameter = {time: TimeForm.LINEAR}, set(others[:states]), set(others[states:])
         self.movable: list[bool] = []
-        brief, moments = False, {}
+        self.hidden_jumps, brief, dated = False, False, {}
         for operation in program.operations:
             name, operands, results = (
                 _name(operation),
@@ -152,22 +162,50 @@ class Switching:
                 self.switches += crossings
                 for place, operand in enumerate(operands if name in (*_COMPARISONS, "add", "sub") else ()):
                     if forms[place] < most and operand in by_parameter:
-                        moments[operation.outvars[0], place] = operation.invars[place]
+                        dated[operation.outvars[0], 1 - place] = (
+                            operation.invars[1 - place],
+                            operation.invars[place],
+                        )
             elif crossings and (with_state or most >= TimeForm.LINEAR):
                 self.corners += crossings
                 count = len(crossings) * operation.outvars[0].aval.size
                 self.movable += [with_state or not by_parameter.isdisjoint(operands)] * count
-                brief |= most >= TimeForm.LINEAR and not (with_state and name in _CORNERS)
+                brief |= most >= TimeForm.LINEAR
+            if with_state or (most >= TimeForm.LINEAR and not by_parameter.isdisjoint(operands)):
+                self.hidden_jumps |= _hides_a_jump(operation)
             form.update(dict.fromkeys(results, _form(operation, forms)))
             by_state.update(results if with_state else ())
             by_parameter.update(() if by_parameter.isdisjoint(operands) else results)
         self.form = (
             TimeForm.ANY if brief else max(form.get(id(its), TimeForm.NONE) for its in program.outputs)
         )
-        origins = program.fingerprints(range(len(program.inputs)), list(moments.values())) if moments else []
-        self.factors = {
-            key: 1 + _PARTING * (1 + origins.index(origin))
-            for key, origin in zip(moments, origins, strict=True)
+        self._dated = dated if self.switches else {}
+
+    @cached_property
+    def _delays(self) -> dict[tuple[Any, int], np.ndarray]:
+        """The same date gets the same delay, and a date computed from another a longer one."""
+        program, dates = self.program, [date for _, date in self._dated.values()]
+        names = program.fingerprints(range(len(program.inputs)), dates)
+        order = [*program.inputs, *(result for its in program.operations for result in its.outvars)]
+        ranked = sorted(zip(names, dates, strict=True), key=lambda pair: order.index(pair[1]))
+        first, count = {}, 1
+        for name, date in ranked:
+            if name not in first:
+                first[name], count = count, count + date.aval.size
+        return {
+            key: _PARTING * (first[name] + np.arange(date.aval.size).reshape(date.aval.shape))
+            for key, name, date in zip(self._dated, names, dates, strict=True)
+        }
+
+    def _shifts(self, t: Array, others: Sequence[Any]) -> dict[tuple[Any, int], Array]:
+        """What to add to each operand that holds the time, for those delays."""
+        if not self._dated:
+            return {}
+        times = [time for time, _ in self._dated.values()]
+        slopes = jax.jvp(lambda t: self.program.evaluate([t, *others], times), (t,), (jnp.ones_like(t),))[1]
+        return {
+            key: jax.lax.stop_gradient(-delay.astype(t.dtype) * slope)
+            for (key, delay), slope in zip(self._delays.items(), slopes, strict=True)
         }
 
     @property
@@ -178,16 +216,13 @@ class Switching:
         self, inputs: Sequence[Any], outputs: list[Any], crossings: list[Crossing]
     ) -> tuple[Any, Any]:
         operands = [part for crossing in crossings for part in crossing[1:3] if part is not None]
-        values = iter(self.program.evaluate(inputs, outputs + operands, self.factors))
+        shifts = self._shifts(inputs[0], inputs[1:])
+        values = iter(self.program.evaluate(inputs, outputs + operands, shifts))
         results = [next(values) for _ in outputs]
         levels = []
         for result, _, second, offset in crossings:
-            a = next(values) * self.factors.get((result, 0), 1)
-            b = (
-                float(offset is not None)
-                if second is None
-                else next(values) * self.factors.get((result, 1), 1)
-            )
+            a = next(values) + shifts.get((result, 0), 0)
+            b = float(offset is not None) if second is None else next(values) + shifts.get((result, 1), 0)
             level = a - b if offset is None else a / b + offset
             levels.append(jnp.broadcast_to(level, result.aval.shape).ravel())
         return results, levels

@@ -1,7 +1,6 @@
 """Trying the equations at many states, times and parameter values, to learn what their text does not say."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -11,9 +10,9 @@ import numpy as np
 from fishweb._core.errors import InputError
 from fishweb.foodweb._models.equations.traced import Traced
 
-_TRIALS = 512  # More than one a day.
+_TRIALS = 1024  # More than one a day in each half.
 _TRACE, _NOTHING = 1e-138, 1e-30
-_HALVINGS = 60
+_HALVINGS = 50
 
 
 class Outcome(NamedTuple):
@@ -67,10 +66,6 @@ class Trials:
         with jax.enable_x64(True), jax.ensure_compile_time_eval():
             return Outcome(*map(np.asarray, self._many(inputs)))
 
-    @cached_property
-    def usual(self) -> Outcome:
-        return self._at(self.inputs)
-
     def check_start(self) -> None:
         inputs = np.tile(self.given, _TRIALS)
         inputs[0] = np.arange(_TRIALS) / _TRIALS
@@ -116,9 +111,6 @@ class Trials:
             np.asarray(~(np.abs(near.flows) > _NOTHING).any(axis=1)),
         )
 
-    def ends_below_zero(self, state: str) -> bool:
-        return bool((self.usual.after[self.states.index(state)] < 0).any())
-
     def is_idle(self, parameter: str, states: Sequence[str]) -> bool:
         """Whether a parameter changes no other state where these are zero."""
         inputs, row = self._emptied(states, _TRACE), 1 + len(self.states) + self.parameters.index(parameter)
@@ -131,15 +123,19 @@ class Trials:
 
     def jumps(self) -> bool:
         """Whether a rate or an output is discontinuous at a corner that can move. Bisection finds each."""
-        sides = self.usual.corners > 0
+        # A limit may lie far from the start, as a quota does from a catch that starts at 0.
+        random, inputs, rows = np.random.default_rng(0), self.inputs.copy(), slice(1, 1 + len(self.states))
+        far = random.uniform(np.where(self.given[rows] == 0, -20, 0), 30, inputs[rows].shape)
+        inputs[rows] *= np.exp(far * (random.random(far.shape) < 0.2))
+        sides = self._at(inputs).corners > 0
         crossed = np.flatnonzero(
             sides.any(axis=1) & ~sides.all(axis=1) & np.array(self.traced.within.movable, bool)
         )
         if not len(crossed):
             return False
-        corners, random = np.resize(crossed, _TRIALS), np.random.default_rng(0)
+        corners = np.resize(crossed, _TRIALS)
         low, high = (
-            self.inputs[:, [random.choice(np.flatnonzero(sides[corner] == side)) for corner in corners]]
+            inputs[:, [random.choice(np.flatnonzero(sides[corner] == side)) for corner in corners]]
             for side in (False, True)
         )
 
@@ -149,7 +145,7 @@ class Trials:
         with np.errstate(all="ignore"):
             gaps = []
             for halving in range(_HALVINGS):
-                middle = (low + high) / 2
+                middle = np.where(low * high > 0, np.sign(low) * np.sqrt(low * high), (low + high) / 2)
                 above = self._at(middle).corners[corners, np.arange(_TRIALS)] > 0
                 low, high = np.where(above, low, middle), np.where(above, middle, high)
                 if halving in (_HALVINGS // 4, _HALVINGS - 1):
