@@ -15,6 +15,15 @@ def amount(value: Any, digits: int = 4) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.{digits}g}"
 
 
+def capitalised(name: str) -> str:
+    """A word, but not a symbol such as n, which might differ from N."""
+    return name[:1].upper() + name[1:] if name[:3].isalpha() and len(name) > 2 else name
+
+
+def extent(low: float, high: float, digits: int = 4) -> str:
+    return " to ".join(dict.fromkeys(f"{float(end):.{digits}g}" for end in (low, high)))
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

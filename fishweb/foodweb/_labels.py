@@ -1,5 +1,6 @@
 """Words for paths and outputs."""
 
+from fishweb._core.text import capitalised
 from fishweb.foodweb._models.web import FoodWeb
 
 _WORDS = {"adults": "adult biomass", "fishing": "fishing mortality", "": "biomass"}
@@ -8,7 +9,7 @@ _WORDS = {"adults": "adult biomass", "fishing": "fishing mortality", "": "biomas
 def title(name: str, web: FoodWeb) -> str:
     owner, _, quantity = name.partition(".")
     if owner in web.species and quantity in (*_WORDS, "yield", "reproduction"):
-        return f"{owner[:1].upper()}{owner[1:]} {_WORDS.get(quantity, quantity)}"
+        return f"{capitalised(owner)} {_WORDS.get(quantity, quantity)}"
     return name
 
 
@@ -27,7 +28,7 @@ def quantity(name: str, web: FoodWeb) -> str:
         *model.species,
         *model.headline_outputs[: len(model.species)],
     )
-    return _with_units("Biomass" if weighed else last[:1].upper() + last[1:], name, web)
+    return _with_units("Biomass" if weighed else capitalised(last), name, web)
 
 
 def label(name: str, web: FoodWeb) -> str:

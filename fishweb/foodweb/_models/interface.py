@@ -165,9 +165,18 @@ class Model(ABC):
         return np.zeros(len(self.variables))
 
     @property
+    def flow_scales(self) -> np.ndarray | None:
+        """A typical size of each flow, unless the flows are sure to be as accurate as the variables."""
+        return None
+
+    @property
     def longest_step(self) -> float:
         """In years. A longer step could pass over something brief that the time of year brings."""
         return 1.0
+
+    def fastest_wave(self, t: Array, p: Any) -> Any:
+        """In radians a year. It is asked only of a model whose `longest_step` is below 1."""
+        return 0.0
 
     @property
     def has_switches(self) -> bool:

@@ -130,7 +130,9 @@ class RunResult(Result):
             ends = {model.biomass_words: biomass}
             if caught := model.yield_of(species):
                 ends["yield"] = data[caught].values[[0, -1]]
-            if biomass[1] <= least:
+            if np.isnan(biomass[1]):
+                fate = "unknown, since the run failed"
+            elif biomass[1] <= least:
                 before = " and ".join(f"{name} {values[0]:.4g}" for name, values in ends.items())
                 fate = (
                     "collapsed in the first year and in the last"

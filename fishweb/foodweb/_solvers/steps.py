@@ -23,7 +23,7 @@ from fishweb.foodweb._solvers import status
 LIMITS = 3  # rtol, max_steps and the moment at which to stop.
 # A variable below this share of its species is held to the error allowed for that share.
 _SMALL_SHARE = 1e-4
-_NEAR_ZERO = 1e-6  # As a share of its start, for a variable that may pass through zero.
+_NEAR_ZERO = 1e-6  # As a share of its usual size, for a variable or flow that may pass through zero.
 # A derivative is held to this many times rtol, which spares it many short steps at each kink.
 _LOOSER_DERIVATIVE = 10.0
 # A response below this share of the change that caused it is held to the error allowed for that share.
@@ -121,11 +121,17 @@ class Year:
     def _follow(
         self, rates: Any, start: Array, p: Any, limits: Any, sizes: Any = None, gain: Any = None
     ) -> Any:
-        from fishweb.foodweb._solvers.year import Switches, solve_year
+        from fishweb.foodweb._solvers.year import Seasons, Switches, solve_year
 
         model = self.model
         switches = Switches(lambda t: model.next_switch(t, p), gain) if model.has_switches else None
-        return solve_year(rates, start, sizes or partial(_sizes, model), limits, model.longest_step, switches)
+        seasons = Seasons(model.longest_step, lambda t: model.fastest_wave(t, p))
+        least = None if model.flow_scales is None else self._least_flows(_NEAR_ZERO * model.flow_scales)
+        return solve_year(rates, start, sizes or partial(_sizes, model), limits, seasons, switches, least)
+
+    def _least_flows(self, least: np.ndarray) -> np.ndarray:
+        """The size below which each flow's error does not matter. That of a derivative never does."""
+        return np.append(least, np.full((self.copies - 1) * len(least), np.inf))
 
     def _solve(self, values: Array, more: Array, state: Array, limits: Any) -> tuple[Any, Array, Array]:
         model, p = self.model, self._constants(values)
@@ -242,6 +248,9 @@ class InvasionYear(Year):
     @property
     def recorded(self) -> int:
         return self.carried + 2
+
+    def _least_flows(self, least: np.ndarray) -> np.ndarray:
+        return np.append(np.full(len(least), np.inf), 1.0)  # Only the growth counts, which is a logarithm.
 
     def _solve(self, values: Array, more: Array, state: Array, limits: Any) -> tuple[Any, Array, Array]:
         model, p, held = self.model, self._constants(values), more[: len(state)]

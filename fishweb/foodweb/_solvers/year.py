@@ -31,6 +31,13 @@ class Limits(NamedTuple):
     until: Array  # The moment at which to stop, which is 1 for a whole year.
 
 
+class Seasons(NamedTuple):
+    """What keeps steps short whatever their error, as in `Model`."""
+
+    longest_step: float
+    fastest_wave: Callable[[Array], Any]
+
+
 class Switches(NamedTuple):
     """Moments at which the rates jump. A step ends at each, and sees the rates of one side only."""
 
@@ -77,6 +84,7 @@ class _Tsit5(diffrax.Tsit5):
 
     sizes: Callable[[Array], Array] = eqx.field(static=True, kw_only=True)
     switches: Switches | None = eqx.field(static=True, kw_only=True)
+    least_flows: tuple[float, ...] | None = eqx.field(static=True, kw_only=True)
     pulsed: bool = eqx.field(static=True, kw_only=True)  # Any step may hold a pulse as short as itself.
 
     def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> Any:
@@ -93,6 +101,9 @@ class _Tsit5(diffrax.Tsit5):
         y1, error, dense, (_, last), result = stepped
         relative, crossing = error.variables / self.sizes(y1.variables), -first.kinks * last.kinks
         total = jnp.sum(relative * relative)
+        if self.least_flows:
+            least = jnp.array(self.least_flows, total.dtype) + jnp.finfo(total.dtype).tiny ** 0.9
+            total += jnp.sum((error.flows / (jnp.abs(y1.flows) + jnp.abs(last.flows) + least)) ** 2)
         if crossing.size:
             total += (_KINK_ERROR * (t1 - t0)) ** 2 * jnp.sum(jnp.where(crossing > 0, crossing, 0))
         if self.pulsed:
@@ -173,10 +184,15 @@ def solve_year(
     start: Array,
     sizes: Callable[[Array], Array],
     limits: Limits,
-    longest_step: float = 1.0,
-    switches: Switches | None = None,
+    seasons: Seasons,
+    switches: Switches | None,
+    least_flows: Any,
 ) -> Solved:
-    """Follow `rates(t, y)` from time 0, keeping each step's error below rtol times `sizes(y)`."""
+    """Follow `rates(t, y)` from time 0, keeping each step's error below rtol times `sizes(y)`.
+
+    The flows' errors count too if `least_flows` gives the size below which each no longer matters.
+    """
+    longest_step = seasons.longest_step
     zero, until, near = jnp.zeros((), start.dtype), limits.until, margin(start.dtype)
 
     @jax.jit  # So that it is traced once, however often diffrax looks at it.
@@ -192,7 +208,10 @@ def solve_year(
         return t * until + lax.stop_gradient(kept - t * until)
 
     def step_end(now: Array, step: Array) -> Array:
-        end = now + jnp.minimum(step, longest_step)
+        if longest_step < 1:
+            radians = lax.stop_gradient(seasons.fastest_wave(now * until))
+            step = jnp.minimum(step, 1 / jnp.maximum(radians, 1 / longest_step))
+        end = now + step
         if switches is None:
             return end
         return jnp.minimum(end, switches.following(now * until + near) / jnp.maximum(until, near))
@@ -203,6 +222,7 @@ def solve_year(
         _Term(lambda t, y, step: slope(moment(t, step), y.variables), until),
         _Tsit5(
             sizes=jax.jit(sizes),
+            least_flows=None if least_flows is None else tuple(map(float, least_flows)),
             pulsed=longest_step <= PULSE_STEP,
             switches=switches and switches._replace(gain=gain and (lambda t, fall: gain(t * until, fall))),
         ),

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from fishweb._core.errors import InputError
-from fishweb._core.text import counted, some
+from fishweb._core.text import counted, extent, some
 from fishweb._result import Result
 from fishweb.foodweb._models.web import FoodWeb, collapsed_below, from_toml, start_biomass
 from fishweb.foodweb._presented import Presented
@@ -85,7 +85,7 @@ class SweepResult(Result):
             lines.append(f"Long-run regimes: {regimes}.")
             periods = data["period"].where(data["regime"] == "cycle")
             if periods.notnull().any():
-                lines.append(f"The cycles last {periods.min():.4g} to {periods.max():.4g} years.")
+                lines.append(f"The cycles last {extent(periods.min().item(), periods.max().item())} years.")
         else:
             lines.append(f"Means over {self.averaged_years}:")
         model = self.web._model
@@ -132,7 +132,7 @@ class SweepResult(Result):
         if collapsed.any():
             parts.append(f"collapsed at {counted(int(collapsed.sum()), 'point')}")
         parts.append(
-            f"{model.biomass_words} {adults.min():.3g} to {adults.max():.3g}"
+            f"{model.biomass_words} {extent(adults.min().item(), adults.max().item(), 3)}"
             + " elsewhere" * bool(collapsed.any())
         )
         if caught and (caught := data[caught].where(standing)).max() > 0:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishweb._core.text import capitalised, extent
 from fishweb._result import Result
 from fishweb.foodweb._models.web import FoodWeb, from_toml, plain_values
 
@@ -57,14 +58,14 @@ class TippingPoints(Result):
                 fates = self._fates(rows) or self._throughout(self.ranges[self.ranges[second] == level])
                 lines.append(f"  {second} {level:.4g}: {'; '.join(fates)}")
         else:
-            lines += [f"  {fate[0].upper()}{fate[1:]}." for fate in self._fates(self.thresholds)]
+            lines += [f"  {capitalised(fate)}." for fate in self._fates(self.thresholds)]
             lines += self._states()
             rows = self.thresholds.to_dict("records")
             lines += ["Thresholds:" if rows else "No threshold was found in this range."]
-            lines += [f"  {row[path]:<9.5g} {_meaning(row, self._seasonless)}" for row in rows]
+            lines += [f"  {self._rounded(row[path]):<9.5g} {_meaning(row, self._seasonless)}" for row in rows]
             periods = np.asarray(self.cycles.get("period", []), float)
             if len(periods := periods[np.isfinite(periods)]):
-                lines.append(f"The cycles last {periods.min():.4g} to {periods.max():.4g} years.")
+                lines.append(f"The cycles last {extent(periods.min(), periods.max())} years.")
             lines += self._rankings()
         return "\n".join(lines)
 
@@ -76,10 +77,15 @@ class TippingPoints(Result):
         values |= {path: min(levels) for path, levels in moved.items()}
         return not model.is_seasonal(values, np.ones((len(model.species), 1), bool))[0]
 
+    def _rounded(self, value: float) -> float:
+        """Zero, where the range is too wide to tell a value from it."""
+        low, high = self.settings["span"]
+        return value if abs(value) > 1e-8 * (high - low) else 0.0
+
     def _fates(self, rows: Any) -> list[str]:
         path, fates = self.settings["path"], []
         for row in rows.to_dict("records"):
-            value = f"{row[path]:.4g}"
+            value = f"{self._rounded(row[path]):.4g}"
             if row["method"] == "simulation":
                 value = f"a point between {row['lower']:.4g} and {row['upper']:.4g} (bracketed by simulation)"
             beyond, within = ("rises", "below") if row["direction"] == "rising" else ("falls", "above")
@@ -101,6 +107,8 @@ class TippingPoints(Result):
 
     def _states(self) -> list[str]:
         lines, (low, high) = [], self.settings["span"]
+        if not self.web.species:
+            return ["  No state is a species, so no collapse was looked for. Group stages with species=."]
         for species in self.web.species:
             rows = self.ranges[self.ranges["species"] == species].to_dict("records")  # pyright: ignore
             if not rows and not self.warnings:
@@ -112,7 +120,7 @@ class TippingPoints(Result):
                         f"with and without {species}, and history decides."
                     )
                 elif (row["lower"], row["upper"]) == (low, high):
-                    lines.append(f"  {species[0].upper()}{species[1:]} can persist over the whole range.")
+                    lines.append(f"  {capitalised(species)} can persist over the whole range.")
         return lines
 
     def _headline_sensitivities(self) -> list[pd.DataFrame]:

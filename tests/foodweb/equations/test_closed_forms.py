@@ -130,9 +130,11 @@ def test_a_fixed_quota_empties_a_stock_and_no_more():
         lambda t, state, p: {"cod": state["cod"] * (1 - state["cod"] / 100) - p["quota"]},
         start={"cod": 80.0},
         parameters={"quota": 0.0},
+        outputs={"cod.yield": lambda state, p: p["quota"]},
     )
     run = simulate(web.set({"quota": 30}))
     assert run.ok.all() and run["cod"].min() >= 0 and run["cod"][-1] < 1e-100
+    np.testing.assert_allclose(run["cod.yield"][np.array([0, -1])], [30, 0], atol=1e-9)
     found = tipping_points(web, "quota", (1, 40))
     np.testing.assert_allclose(found.table.query("collapse")[["quota", "cod"]], [[25, 50]], rtol=1e-4)
 
@@ -155,6 +157,19 @@ def test_a_model_without_species_has_its_folds(capsys, tmp_path):
     for result in (found, grid, simulate(web, samples=3)):
         result.save(tmp_path / "report.html")
         assert "Not drawn" not in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_effort_left_out_of_the_species_still_invades():
+    web = from_equations(
+        lambda t, s, p: {
+            "cod": s["cod"] * (1 - s["cod"] - s["effort"]),
+            "effort": s["effort"] * (p["price"] * s["cod"] - 1),
+        },
+        start={"cod": 1.0, "effort": 0.1},
+        parameters={"price": 2.0},
+        species={"cod": ["cod"]},
+    )
+    assert tipping_points(web, "price", (0.5, 3)).table["price"].tolist() == pytest.approx([1], rel=1e-5)
 
 
 def test_states_and_outputs_may_be_negative():

@@ -37,6 +37,12 @@ def build(rates=decay, **changes):
         (lambda t, s, p: jnp.sqrt(0.5 - t), "NaN at the start, with t = 0.501"),
         (lambda t, s, p: 1 / (s["cod"] - 1), "infinite at the start"),
         (lambda t, s, p: jnp.ones(3), r"shape \(3,\)"),
+        (lambda t, s, p: s["cod"] ^ 2, r"x \*\* 2"),
+        (lambda t, s, p: t > 0.2 & t < 0.5, "brackets"),
+        (lambda t, s, p: jnp.max(s["cod"], 0), "jnp.maximum"),
+        (lambda t, s, p: jnp.ones(12)[12 * t], "astype"),
+        (lambda t, s, p: jnp.ones(12)[jnp.ceil(12 * t).astype(int)], "beyond its end at t = 0.917"),
+        (lambda s, t, p: s["cod"], r"order \(t, state, p\)"),
         (lambda t, s, p: None, "Return one number"),
         (lambda t, s, p: np.random.default_rng().normal(), "random numbers"),
         (lambda t, s, p: jax.pure_callback(np.sin, t, t), "callback"),
@@ -74,6 +80,11 @@ def test_a_mistake_in_a_rate(rate, words):
 def test_a_mistake_in_the_arguments(changes, words):
     with pytest.raises(fw.InputError, match=words):
         build(**changes)
+
+
+def test_t_taken_for_the_running_year_gets_a_notice(capsys):
+    build(lambda t, state, p: {"cod": -jnp.where(t > 10, 0.5, 0) * state["cod"]})
+    assert "t is compared with 10" in capsys.readouterr().err
 
 
 def test_a_traced_value_must_be_a_parameter():

@@ -128,6 +128,21 @@ def test_stocking_on_any_one_day_makes_a_state_no_species():
         assert web.species == ()
 
 
+def test_fast_waves_and_pulses_count_in_outputs_and_invasion_rates():
+    def effort(t, p):
+        return 1 + jnp.cos(2 * np.pi * p["waves"] * t) + PULSES["bell"](t, 0.3, DAYS) / DAYS
+
+    web = from_equations(
+        lambda t, s, p: {"cod": s["cod"] * (1 - s["cod"] - p["fishing"] * effort(t, p))},
+        start={"cod": 1.0},
+        parameters={"waves": 1, "fishing": 0},
+        outputs={"effort": lambda t, s, p: effort(t, p)},
+    )
+    grid = sweep(web, {"waves": [26, 365, 705], "fishing": [0, 0.45]}, long_run=True)
+    np.testing.assert_allclose(grid["effort"], 2, rtol=1e-4)
+    np.testing.assert_allclose(grid["cod.invasion_rate"], [[1, 0.1]] * 3, rtol=1e-3)
+
+
 def test_the_closure_that_saves_a_stock(closed):
     """A rare stock grows by 1 - (fishing + 0.2) (1 - length)."""
     found = tipping_points(closed.set({"fishing": 1.8}), "length", (0.2, 0.65), sensitivity=True)

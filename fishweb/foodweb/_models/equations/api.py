@@ -9,7 +9,7 @@ from fishweb._core.errors import InputError, check_number, unknown_name
 from fishweb._core.progress import notice
 from fishweb._core.text import some
 from fishweb.foodweb._models.equations.functions import Functions, takes
-from fishweb.foodweb._models.equations.model import AtZero, Equations, Outline, known
+from fishweb.foodweb._models.equations.model import Equations, Outline, Traits, known
 from fishweb.foodweb._models.equations.switches import TimeForm
 from fishweb.foodweb._models.equations.traced import Traced
 from fishweb.foodweb._models.equations.trials import Trials
@@ -63,8 +63,8 @@ def from_equations(
         outputs: Functions `(state, p)` or `(t, state, p)` to integrate over each year, by name. Each
             state's yearly mean is an output too, under the state's name.
         year_end: `year_end(state, p)` returns the state with which the next year starts.
-        species: The states of each species. A species can die out, and then stays at zero. Any state left
-            out is no species, as befits a resource that is renewed. By default each state that stays at
+        species: The states of each species. A species can die out, and then stays at zero. Leave out a
+            state that does not, such as a resource that is renewed. By default each state that stays at
             zero is a species.
         name: The title of figures and summaries.
         units: The unit of some states, parameters and outputs, for labels.
@@ -99,11 +99,11 @@ def from_equations(
     trials.check_start()
 
     groups = _default_species(trials, first) if species is None else _declared_species(trials, first, species)
-    at_zero = _at_zero(trials, first, groups)
-    if at_zero.drained and species is None:
+    traits = _traits(trials, first, groups)
+    if traits.drained and species is None:
         notice(
             f"Counted as species, and so held at zero where the rates would take them below: "
-            f"{some(dict(at_zero.drained))}. For a state that may be negative, give species= without it."
+            f"{some(dict(traits.drained))}. For a state that may be negative, give species= without it."
         )
     outline = Outline(
         fingerprint=traced.fingerprint,
@@ -113,11 +113,11 @@ def from_equations(
         species=tuple(groups.items()),
         owners=_owners(trials, groups, list(flows)),
         units=_units(units, [*first, *values, *flows, *groups]),
-        ranges=_ranges(ranges, values, [state for state in first if state not in dict(at_zero.signed)]),
+        ranges=_ranges(ranges, values, [state for state in first if state not in dict(traits.signed)]),
         autonomous=year_end is None and traced.within.form == TimeForm.NONE,
         jumps=traced.within.hidden_jumps or trials.jumps(),
     )
-    known[outline] = model = Equations(outline, at_zero, traced)
+    known[outline] = model = Equations(outline, traits, traced)
     for warning in model.derivative_warnings:
         notice(warning)
     return FoodWeb(str(name), model, {}).set(
@@ -208,15 +208,22 @@ def _declared_species(trials: Trials, start: dict[str, float], species: Any) -> 
                 "states that feed into it to the species. If it is renewed from outside, leave it out."
             )
         groups[name] = states
+    for state in start:
+        if start[state] >= 0 and not any(state in states for states in groups.values()):
+            alone = trials.without([state])
+            if alone.invades and not (alone.rises or alone.falls):
+                notice(f"{state} can vanish and return, as a species does, and so is analysed as one.")
+                groups[state] = (state,)
     return groups
 
 
-def _at_zero(trials: Trials, start: dict[str, float], groups: dict[str, tuple[str, ...]]) -> AtZero:
+def _traits(trials: Trials, start: dict[str, float], groups: dict[str, tuple[str, ...]]) -> Traits:
     members = {state for states in groups.values() for state in states}
     scales = dict(zip(start, trials.scales.tolist(), strict=True))
     falling = [state for state in start if trials.without([state]).falls]
-    return AtZero(
+    return Traits(
         signed=tuple((state, abs(start[state]) or _NO_SCALE) for state in start if state not in members),
+        flows=trials.usual_flows(),
         drained=tuple((state, scales[state]) for state in falling if state in members),
         undefined=tuple(name for name, states in groups.items() if trials.without(states).undefined),
     )

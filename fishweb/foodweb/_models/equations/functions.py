@@ -38,6 +38,15 @@ _ADVICE = {
         "Use jax.numpy, as in jnp.exp for math.exp"
     ),
 }
+# Habits from R, by the words of the error that they cause.
+_HINTS = {
+    "xor does not accept": "Write a power as x ** 2, not x ^ 2",
+    "and does not accept": "Put each comparison in brackets, as in (t > 0.2) & (t < 0.5)",
+    "or does not accept": "Put each comparison in brackets, as in (t < 0.2) | (t > 0.5)",
+    "out of bounds for array of dimension 0": "For the larger of two numbers write jnp.maximum, not jnp.max",
+    "must have integer or boolean type": "Make the index a whole number with .astype(int)",
+    "string indexing": "The arguments come in the order (t, state, p)",
+}
 
 
 def is_users(file: str | None) -> bool:
@@ -109,6 +118,9 @@ class Functions:
         if key is not None:
             unknown = unknown_name("state or parameter", key, (*self.states, *self.parameters))
             return f"{unknown} A new one goes into start= or parameters=."
+        for words, hint in _HINTS.items():
+            if words in str(error):
+                return f"{hint}."
         return f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
 
     def _by_state(self, what: str, given: Any, dtype: Any) -> list[Any]:

@@ -1,7 +1,7 @@
 """A user's equations behind the common interface, and what a saved result keeps of them."""
 
 import dataclasses
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import jax.numpy as jnp
@@ -38,20 +38,21 @@ class Outline:
 
 
 @dataclasses.dataclass(frozen=True)
-class AtZero:
-    """What was found of the equations where a state is zero."""
+class Traits:
+    """What trying the equations showed, mostly of where a state is zero."""
 
     signed: tuple[
         tuple[str, float], ...
     ] = ()  # The states of no species, which may be negative, with their sizes.
     drained: tuple[tuple[str, float], ...] = ()  # Those of a species that would turn negative.
     undefined: tuple[str, ...] = ()  # Species without which a rate is NaN, as in 0 / 0.
+    flows: tuple[float, ...] = ()  # The usual size of each output.
 
 
 @dataclasses.dataclass(frozen=True)
 class Equations(Model):
     outline: Outline
-    at_zero: AtZero = AtZero()
+    traits: Traits = Traits()
     traced: Traced | None = dataclasses.field(default=None, compare=False, repr=False)
 
     @cached_property
@@ -158,7 +159,11 @@ class Equations(Model):
 
     @property
     def signed_scales(self) -> np.ndarray:
-        return self._scales(self.at_zero.signed)
+        return self._scales(self.traits.signed)
+
+    @property
+    def flow_scales(self) -> np.ndarray:
+        return np.array(self.traits.flows)
 
     @property
     def longest_step(self) -> float:
@@ -172,6 +177,9 @@ class Equations(Model):
     def next_switch(self, t: Array, p: Any) -> Array:
         return self._code(t.dtype).within.next_switch(t, [*[jnp.zeros_like(t)] * len(self.states), *p])
 
+    def fastest_wave(self, t: Array, p: Any) -> Array:
+        return self._code(t.dtype).within.fastest_wave(t, [*[jnp.zeros_like(t)] * len(self.states), *p])
+
     def constants(self, values: Values) -> tuple[Array, ...]:
         return tuple(values[path] for path in self.outline.parameters)
 
@@ -180,7 +188,7 @@ class Equations(Model):
 
     def _defined(self, y: Array) -> tuple[Array, Any]:
         """The state with a trace in place of each zero at which rates are undefined, and what is absent."""
-        members = self.members(self.states)[[name in self.at_zero.undefined for name in self.species]]
+        members = self.members(self.states)[[name in self.traits.undefined for name in self.species]]
         if not len(members):
             return y, False
         absent = jnp.stack([(y[np.flatnonzero(rows)] <= 0).all() for rows in members])
@@ -190,20 +198,34 @@ class Equations(Model):
     def rates(self, t: Array, y: Array, p: Any) -> Rates:
         defined, absent = self._defined(y)
         change, flows, corners = self._code(y.dtype).rates(t, defined, p)
-        if self.at_zero.drained:
-            scales = (_NEARLY_GONE * self._scales(self.at_zero.drained)).astype(y.dtype)
+        if self.traits.drained:
+            scales = (_NEARLY_GONE * self._scales(self.traits.drained)).astype(y.dtype)
             fastest = -_FASTEST_DRAIN * y * (1 + y / np.where(scales > 0, scales, 1).astype(y.dtype))
-            change = jnp.where((scales > 0) & (change < fastest), fastest, change)
+            bounded = jnp.where((scales > 0) & (change < fastest), fastest, change)
+            flows, change = self._really_caught(flows, bounded - change), bounded
         return Rates(_without_traces(change, absent), flows, corners[:0], corners)
+
+    def _really_caught(self, flows: Array, shortfall: Array) -> Array:
+        """A species' yield lacks whatever could not be taken from it."""
+        for species in self.species:
+            if caught := self.yield_of(species):
+                row, missing = self.outline.flows.index(caught), shortfall[self.rows(species)].sum()
+                flows = flows.at[row].add(-jnp.clip(missing, 0, jnp.maximum(flows[row], 0)))
+        return flows
+
+    def yield_of(self, species: str) -> str | None:
+        names = [f"{species}.yield", *["yield"] * (len(self.species) == 1)]
+        return next((name for name in names if name in self.outline.flows), None)
 
     def close_year(self, last: Array, means: Array, flows: Array, p: Any) -> tuple[Array, Array]:
         state, code = last, self._code(last.dtype)
         if code.end:
             defined, absent = self._defined(last)
             state = _without_traces(code.year_end(defined, p), absent)
-            state = jnp.where(
-                self.members(self.states).any(axis=0) & (state < 0), _LEAST_SURVIVAL * last, state
-            )
+            members = self.members(self.states)
+            emptied = [(state[np.flatnonzero(rows)] <= 0).all() & rows for rows in members]
+            overdrawn = reduce(jnp.logical_or, emptied, members.any(axis=0) & (state < 0))
+            state = jnp.where(overdrawn, _LEAST_SURVIVAL * last, state)
         totals = [means[self.rows(name)].sum(keepdims=True) for name in self._totals]
         return state, jnp.concatenate([means, *totals, flows])
 

@@ -138,6 +138,7 @@ class Switching:
         switches: Those whose moments can be found.
         corners: The others.
         movable: For each number that `outputs` gives for them, whether a state or a parameter can move it.
+        waves: The angles of sines and cosines of the time.
         hidden_jumps: Whether something else that they can move may jump.
     """
 
@@ -149,6 +150,7 @@ class Switching:
         time, *others = map(id, program.inputs)
         form, by_state, by_parameter = {time: TimeForm.LINEAR}, set(others[:states]), set(others[states:])
         self.movable: list[bool] = []
+        self.waves: list[Any] = []
         self.hidden_jumps, brief, dated = False, False, {}
         for operation in program.operations:
             name, operands, results = (
@@ -173,6 +175,8 @@ class Switching:
                 brief |= most >= TimeForm.LINEAR
             if with_state or (most >= TimeForm.LINEAR and not by_parameter.isdisjoint(operands)):
                 self.hidden_jumps |= _hides_a_jump(operation)
+            if name in ("sin", "cos") and most >= TimeForm.LINEAR and not with_state:
+                self.waves.append(operation.invars[0])
             form.update(dict.fromkeys(results, _form(operation, forms)))
             by_state.update(results if with_state else ())
             by_parameter.update(() if by_parameter.isdisjoint(operands) else results)
@@ -236,6 +240,12 @@ class Switching:
         ]
         dtype = self.program.dtype
         return results, jax.lax.stop_gradient(jnp.concatenate([jnp.zeros(0, dtype), *signs], dtype=dtype))
+
+    def fastest_wave(self, t: Array, others: Sequence[Any]) -> Array:
+        slopes = jax.jvp(
+            lambda t: self.program.evaluate([t, *others], self.waves), (t,), (jnp.ones_like(t),)
+        )[1]
+        return jnp.abs(jnp.concatenate([jnp.zeros(1, t.dtype), *map(jnp.ravel, slopes)], dtype=t.dtype)).max()
 
     def next_switch(self, t: Array, others: Sequence[Any]) -> Array:
         """The first switch after `t`, or a moment beyond the year."""

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from fishweb._core.errors import InputError
+from fishweb._core.progress import notice
+from fishweb.foodweb._models.equations.program import Program
 from fishweb.foodweb._models.equations.traced import Traced
 
 _TRIALS = 1024  # More than one a day in each half.
@@ -22,6 +24,8 @@ class Outcome(NamedTuple):
     flows: np.ndarray
     corners: np.ndarray
     after: np.ndarray  # The state after `year_end`.
+    overrun: np.ndarray  # How far a table is read beyond its end.
+    latest: np.ndarray  # The latest date with which the time is compared.
 
 
 class Without(NamedTuple):
@@ -29,8 +33,25 @@ class Without(NamedTuple):
 
     rises: bool  # One of them can leave zero upwards.
     falls: bool
+    invades: bool  # A trace of one can grow.
     undefined: bool
     flows: np.ndarray  # Whether each output is zero.
+
+
+def _slips(program: Program, inputs: list[jax.Array]) -> tuple[jax.Array, jax.Array]:
+    """For `Outcome.overrun` and `Outcome.latest`, which JAX would let pass without a word."""
+    overruns, dates = [jnp.zeros(())], [jnp.zeros(())]
+    for operation in program.operations:
+        name, operands = operation.primitive.name, operation.invars
+        if name == "dynamic_slice" and operands[0].aval.ndim:
+            sizes = zip(operands[0].aval.shape, operation.params["slice_sizes"], strict=True)
+            starts = program.evaluate(inputs, operands[1:])
+            overruns += [
+                at.astype(float) + size - length for at, (length, size) in zip(starts, sizes, strict=True)
+            ]
+        elif name in ("lt", "le", "gt", "ge") and any(its is program.inputs[0] for its in operands):
+            dates += [jnp.max(its) for its in program.evaluate(inputs, operands)]
+    return jnp.stack(overruns).max(keepdims=True), jnp.stack(dates).max(keepdims=True)
 
 
 class Trials:
@@ -52,7 +73,11 @@ class Trials:
 
         def one(inputs: jax.Array) -> tuple[jax.Array, ...]:
             y, p = inputs[rows], list(inputs[rows.stop :])
-            return *traced.rates(inputs[0], y, p), traced.year_end(y, p)
+            return (
+                *traced.rates(inputs[0], y, p),
+                traced.year_end(y, p),
+                *_slips(traced.within.program, list(inputs)),
+            )
 
         quick: Any = {"xla_backend_optimization_level": 0}
         with jax.enable_x64(True):
@@ -70,6 +95,16 @@ class Trials:
         inputs = np.tile(self.given, _TRIALS)
         inputs[0] = np.arange(_TRIALS) / _TRIALS
         found = self._at(inputs)
+        if found.overrun.any():
+            raise InputError(
+                f"A table is read beyond its end at t = {inputs[0, np.argmax(found.overrun > 0)]:.3g}. Its "
+                "first index is 0, so look a month up among 12 with jnp.floor(12 * t).astype(int)."
+            )
+        if (latest := found.latest.max()) > 1:
+            notice(
+                f"t is compared with {latest:g}, but runs only from 0 to 1 through each year. "
+                "For a change between years, make it a parameter and give that a schedule."
+            )
         for what, names, values in (
             ("The rate of", self.states, found.change),
             ("The output", list(self.traced.functions.outputs), found.flows),
@@ -107,9 +142,15 @@ class Trials:
         return Without(
             bool((moves > _NOTHING).any()),
             bool(falls),
+            bool((trace.change[rows] > 0).any() or (trace.after[rows] > _TRACE).any()),
             undefined,
             np.asarray(~(np.abs(near.flows) > _NOTHING).any(axis=1)),
         )
+
+    def usual_flows(self) -> tuple[float, ...]:
+        """To a power of ten, so that other values of the parameters seldom need other compiled code."""
+        sizes = [np.abs(row[np.isfinite(row) & (row != 0)]) for row in self._at(self.inputs).flows]
+        return tuple(10.0 ** round(float(np.median(np.log10(its)))) if len(its) else 0.0 for its in sizes)
 
     def is_idle(self, parameter: str, states: Sequence[str]) -> bool:
         """Whether a parameter changes no other state where these are zero."""
