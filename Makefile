@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 UV := $(or $(shell command -v uv),.tools/bin/uv)
 SYNC = UV_PROJECT_ENVIRONMENT=$(VENV) $(UV) sync --frozen --inexact --compile-bytecode --python $(PYTHON)
-PYTEST = $(VENV)/bin/python -m pytest -q -n auto --dist loadfile $(ARGS)
+PYTEST = $(VENV)/bin/python -m pytest -q -n auto --dist loadgroup $(ARGS)
 
 .PHONY: demo test test-slow test-examples test-package lint benchmark
 

@@ -18,8 +18,9 @@ _FIRST_STEP, _SHORTEST_STEP = 0.02, 1e-15
 # Tsit5's own estimate misses up to 99% of the error of a step h across a kink. This times
 # h sqrt(-before * after), from the rate that changes sign there, stands for it.
 _KINK_ERROR = 0.3
-# Where the scale of a corner is unknown, the estimate for a step across it counts this many times.
-_CORNER_ERROR = 30
+# Where the scale of a corner is unknown, the estimate for a step across it counts this many times. That makes
+# the Baltic as a user's equations as accurate as with its own kinks. A step that may hold a pulse needs more.
+_CORNER_ERROR, _PULSE_ERROR = 10, 30
 # A stiff year may take these multiples of max_steps: at once, and more as it gets on. So an absurd rate,
 # with which it would never end, fails early.
 _STIFF_AT_ONCE, _STIFF_BY_THE_END = 16, 256
@@ -107,7 +108,7 @@ class _Tsit5(diffrax.Tsit5):
         if crossing.size:
             total += (_KINK_ERROR * (t1 - t0)) ** 2 * jnp.sum(jnp.where(crossing > 0, crossing, 0))
         if self.pulsed:
-            total *= _CORNER_ERROR**2
+            total *= _PULSE_ERROR**2
         elif first.corners.size:
             total *= jnp.where(((first.corners > 0) != (last.corners > 0)).any(), _CORNER_ERROR**2, 1)
         return y1, lax.stop_gradient(total), dense, last, result

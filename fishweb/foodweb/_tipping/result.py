@@ -116,7 +116,7 @@ class TippingPoints(Result):
             for row in rows:
                 if row["state"] == "two_states":
                     lines.append(
-                        f"  From {row['lower']:.4g} to {row['upper']:.4g} there are two states, "
+                        f"  From {extent(self._rounded(row['lower']), row['upper'])} there are two states, "
                         f"with and without {species}, and history decides."
                     )
                 elif (row["lower"], row["upper"]) == (low, high):

@@ -90,6 +90,7 @@ def test_the_fold_of_a_stock_with_an_allee_effect(allee):
     np.testing.assert_allclose(two[["lower", "upper"]], [[0, 0.4]], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_calibration_risk_and_optimum_of_that_stock(allee, tmp_path):
     fishing = np.linspace(0.05, 0.38, 25)
     seen = simulate(allee, schedule={"fishing": fishing})["cod"] * np.exp(
@@ -139,6 +140,7 @@ def test_a_fixed_quota_empties_a_stock_and_no_more():
     np.testing.assert_allclose(found.table.query("collapse")[["quota", "cod"]], [[25, 50]], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_model_without_species_has_its_folds(capsys, tmp_path):
     """A shallow lake: the folds lie where the loss rate equals the slope of recycling."""
     web = from_equations(
@@ -201,6 +203,7 @@ def test_rates_that_are_undefined_without_a_species():
     np.testing.assert_allclose(grid["predator.invasion_rate"], [0.2, -0.1], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_jit_vmap_grad_and_hessian(predator_and_prey):
     def caught(x):
         web = predator_and_prey.set({"predator.fishing": x[0], "prey.start": x[1]})
@@ -214,6 +217,7 @@ def test_jit_vmap_grad_and_hessian(predator_and_prey):
     np.testing.assert_allclose(jax.hessian(caught)(x), (slopes[:2] - slopes[2:4]) / 2e-4, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_baltic_as_equations_gives_the_built_in_numbers(baltic):
     from benchmarks.foodweb.baltic_equations import web
 

@@ -83,6 +83,7 @@ def test_the_hessian_includes_them_too(closed):
     np.testing.assert_allclose(jax.hessian(caught)(x), differences, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_dates_that_coincide_or_fall_on_new_year_have_their_own_derivatives():
     def rates(t, state, p):
         pair = (t >= jnp.array([p["a"], p["b"]])) @ jnp.array([1, 0.2])
@@ -128,6 +129,7 @@ def test_stocking_on_any_one_day_makes_a_state_no_species():
         assert web.species == ()
 
 
+@pytest.mark.slow
 def test_fast_waves_and_pulses_count_in_outputs_and_invasion_rates():
     def effort(t, p):
         return 1 + jnp.cos(2 * np.pi * p["waves"] * t) + PULSES["bell"](t, 0.3, DAYS) / DAYS
@@ -152,6 +154,7 @@ def test_the_closure_that_saves_a_stock(closed):
     )
 
 
+@pytest.mark.slow
 def test_moments_within_a_year_float32_and_vmap():
     web = pulsed(PULSES["comparisons"])
     within = simulate(web.set({"opens": 0.5 - DAYS / 2}), years=1, samples=5).within_season["cod"][0]

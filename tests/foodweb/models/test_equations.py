@@ -1,8 +1,20 @@
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
 
 from fishweb.foodweb._models import stage_equations as eq
+
+
+@partial(jax.jit, static_argnums=0)
+def _rates_and_slopes(model, values, states):
+    """Per day at each state, and their derivatives at the first."""
+
+    def rates(y):
+        return model.rates(0.0, y, model.constants(values)).change / values["season_days"]
+
+    return jax.vmap(rates)(states), jax.jacrev(rates)(states[0])
 
 
 @pytest.mark.parametrize("case", ["ordinary", "starving", "growth_equals_mortality", "mixed_reproduction"])
@@ -16,15 +28,11 @@ def test_rates_and_their_gradients(baltic, reference, case):
     model = web._model.simplified(web.parameters, [])
     rows = rows.loc[list(model.variables)]
     y = rows["value"].to_numpy()
-
-    @jax.jit
-    def rates(y):
-        return model.rates(0.0, y, model.constants(web.parameters)).change / web["season_days"]
-
-    np.testing.assert_allclose(rates(y), rows["rate_per_day"], rtol=1e-8)
-    nudged = jax.vmap(rates)
-    differences = (nudged(y + 1e-6 * np.eye(len(y))) - nudged(y - 1e-6 * np.eye(len(y)))).T / 2e-6
-    np.testing.assert_allclose(jax.jacrev(rates)(y), differences, rtol=1e-5, atol=1e-8)
+    steps = 1e-6 * np.eye(len(y))
+    rates, slopes = _rates_and_slopes(model, web.parameters, np.vstack([y, y + steps, y - steps]))
+    np.testing.assert_allclose(rates[0], rows["rate_per_day"], rtol=1e-8)
+    above, below = np.split(rates[1:], 2)
+    np.testing.assert_allclose(slopes, (above - below).T / 2e-6, rtol=1e-5, atol=1e-8)
 
 
 def test_the_transition_rate_is_smooth_where_growth_equals_mortality():

@@ -113,6 +113,7 @@ def test_a_checkpoint_of_another_run_is_refused_with_the_difference(tmp_path, la
         sweep(lake, vary, years=5, checkpoint=tmp_path)
 
 
+@pytest.mark.slow
 def test_every_device_is_used_and_gives_the_same_result(tmp_path, expected):
     spy = (
         "import fishweb.foodweb._solvers.engine as e, fishweb.cli as c, atexit\n"
@@ -121,6 +122,7 @@ def test_every_device_is_used_and_gives_the_same_result(tmp_path, expected):
         "atexit.register(lambda: print(sorted(used))); c.main()"
     )
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_ENABLE_X64": "0"}
+    environment["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"  # Each device compiles for itself.
     done = subprocess.run(
         [sys.executable, "-c", spy, *COMMAND[3:], "--engine", "vmap"],
         cwd=tmp_path,
@@ -132,6 +134,7 @@ def test_every_device_is_used_and_gives_the_same_result(tmp_path, expected):
     xr.testing.assert_allclose(fw.load(tmp_path / "out.nc"), expected, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_result_although_a_worker_is_killed(tmp_path, expected):
     from distributed import Client, LocalCluster
 

@@ -162,8 +162,8 @@ class Equations(Model):
         return self._scales(self.traits.signed)
 
     @property
-    def flow_scales(self) -> np.ndarray:
-        return np.array(self.traits.flows)
+    def flow_scales(self) -> np.ndarray | None:
+        return None if self._code().has_plain_flows else np.array(self.traits.flows)
 
     @property
     def longest_step(self) -> float:
@@ -200,7 +200,7 @@ class Equations(Model):
         change, flows, corners = self._code(y.dtype).rates(t, defined, p)
         if self.traits.drained:
             scales = (_NEARLY_GONE * self._scales(self.traits.drained)).astype(y.dtype)
-            fastest = -_FASTEST_DRAIN * y * (1 + y / np.where(scales > 0, scales, 1).astype(y.dtype))
+            fastest = -_FASTEST_DRAIN * y * (1 + y * (1 / np.where(scales > 0, scales, 1)).astype(y.dtype))
             bounded = jnp.where((scales > 0) & (change < fastest), fastest, change)
             flows, change = self._really_caught(flows, bounded - change), bounded
         return Rates(_without_traces(change, absent), flows, corners[:0], corners)

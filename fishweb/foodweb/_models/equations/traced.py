@@ -13,7 +13,7 @@ from jaxtyping import Array
 from fishweb._core.errors import InputError
 from fishweb.foodweb._models.equations.functions import Functions
 from fishweb.foodweb._models.equations.program import Program, digest
-from fishweb.foodweb._models.equations.switches import Switching
+from fishweb.foodweb._models.equations.switches import Switching, TimeForm
 
 _REFUSED = {
     "pure_callback": "a callback",
@@ -76,6 +76,19 @@ class Traced:
                 if not by_state.isdisjoint(map(id, operation.invars)):
                     by_state.update(map(id, operation.outvars))
         return False
+
+    @cached_property
+    def has_plain_flows(self) -> bool:
+        """Sums and products of the states are as accurate as the states, if time brings only switches."""
+        program = self.within.program
+        used = {its.primitive.name for its in program.needed_for(program.outputs[self.states :])}
+        return self.within.form <= TimeForm.STEPS and used <= {
+            "add",
+            "sub",
+            "mul",
+            "neg",
+            "convert_element_type",
+        }
 
     def check_unchanged(self, fingerprint: str, advice: str) -> None:
         if self.fingerprint != fingerprint:

@@ -12,7 +12,8 @@ from fishweb._core.progress import notice
 from fishweb.foodweb._models.equations.program import Program
 from fishweb.foodweb._models.equations.traced import Traced
 
-_TRIALS = 1024  # More than one a day in each half.
+_TRIALS = 1152  # More than one a day of each kind.
+_KIND = np.arange(_TRIALS) % 3
 _TRACE, _NOTHING = 1e-138, 1e-30
 _HALVINGS = 50
 
@@ -55,17 +56,16 @@ def _slips(program: Program, inputs: list[jax.Array]) -> tuple[jax.Array, jax.Ar
 
 
 class Trials:
-    """Seeded. Half have the given parameters. The others have each changed, and any zero made positive."""
+    """Seeded. A third have the given parameters, a third any zero made positive, and a third all changed."""
 
     def __init__(self, traced: Traced, start: Mapping[str, float], parameters: Mapping[str, float]) -> None:
         self.traced, self.states, self.parameters = traced, list(start), list(parameters)
         self.given = np.array([0.0, *start.values(), *parameters.values()])[:, None]
         random, rows = np.random.default_rng(0), slice(1, 1 + len(start))
         self.scales = np.where(self.given[rows, 0] == 0, 1.0, np.abs(self.given[rows, 0]))
-        changed = np.where(self.given == 0, 1.0, self.given) * random.uniform(
-            0.5, 1.5, (len(self.given), _TRIALS)
-        )
-        self.inputs = np.where(np.arange(_TRIALS) % 2, changed, self.given)
+        factors = random.uniform(0.5, 1.5, (len(self.given), _TRIALS))
+        changed = np.where(self.given == 0, factors / 2, self.given * np.where(_KIND == 2, factors, 1))
+        self.inputs = np.where(_KIND == 0, self.given, changed)
         self.inputs[0] = (np.arange(_TRIALS) + 0.5) / _TRIALS
         spread = random.normal(0, 1, (len(start), _TRIALS)) * random.uniform(0, 3, _TRIALS)
         self.inputs[rows] = self.scales[:, None] * np.exp(spread)
@@ -138,7 +138,8 @@ class Trials:
         moves = np.concatenate([near.change[rows], near.after[rows]]) / np.tile(self.scales[rows], 2)[:, None]
         broken = (np.isfinite(trace[part]) & ~np.isfinite(zero[part]) for part in (0, 1, 3))
         undefined = any(part.any() for part in broken) or self.traced.has_root_of_state
-        falls = (moves[: len(rows)] < -_NOTHING).any()
+        # A changed share may have passed 1, where a negative rate means nothing.
+        falls = (moves[: len(rows), _KIND < 2] < -_NOTHING).any()
         return Without(
             bool((moves > _NOTHING).any()),
             bool(falls),
