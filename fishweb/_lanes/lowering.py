@@ -93,7 +93,7 @@ def _apply(g: Graph, active: Node, equation: Any, inputs: list[Nodes]) -> Sequen
         return rule(g, active, equation, inputs, **_understood(rule, equation))
     if primitive.name in _CALLS:
         return evaluate(g, active, equation.params[_CALLS[primitive.name]], inputs)
-    if primitive.name in _EQUINOX:
+    if primitive.name in (*_EQUINOX, "call_hi_primitive"):
         types = tuple((given.aval.shape, given.aval.dtype) for given in equation.invars)
         return evaluate(g, active, _implementation(primitive, types, tuple(equation.params.items())), inputs)
     raise Unsupported(f"it uses {primitive.name}")
@@ -102,7 +102,9 @@ def _apply(g: Graph, active: Node, equation: Any, inputs: list[Nodes]) -> Sequen
 @lru_cache(maxsize=256)
 def _implementation(primitive: Any, types: Any, options: Any) -> Any:
     shapes = (jax.ShapeDtypeStruct(*its) for its in types)
-    return jax.make_jaxpr(partial(primitive.impl, **dict(options)))(*shapes)
+    # From jax 0.12, some functions are one primitive that knows its own expansion.
+    plain = primitive.to_lojax if primitive.name == "call_hi_primitive" else primitive.impl
+    return jax.make_jaxpr(partial(plain, **dict(options)))(*shapes)
 
 
 def _cond(g: Graph, active: Node, equation: Any, inputs: list[Nodes], *, branches: Any) -> list[Nodes]:

@@ -65,6 +65,7 @@ RATES = {
     "logaddexp": lambda t, x, p: jnp.logaddexp(x, p),
     "hypot": lambda t, x, p: jnp.hypot(x, p),
     "power": lambda t, x, p: x**p + 2**t + x**0.75 + x ** whole(3 * t),
+    "sinc": lambda t, x, p: jnp.sinc(t + 1),  # Near 0 its derivative is rounding error, in JAX too.
     "bell": lambda t, x, p: stats.norm.pdf(t, x, p),
     "ogive": lambda t, x, p: stats.norm.cdf(t, x, p),
     "log ogive": lambda t, x, p: stats.norm.logcdf(t, x, p),
@@ -72,7 +73,7 @@ RATES = {
         name: lambda t, x, p, module=module, name=name: getattr(module, name)(2 * t - 1)
         for module, names in (
             (jax.nn, "sigmoid softplus relu"),
-            (jnp, "tanh expm1 log1p sin cos tan arctan arccos exp2 log10 log2 cbrt sinc deg2rad"),
+            (jnp, "tanh expm1 log1p sin cos tan arctan arccos exp2 log10 log2 cbrt deg2rad"),
             (special, "erf erfc expit"),
         )
         for name in names.split()

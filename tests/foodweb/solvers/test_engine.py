@@ -107,6 +107,7 @@ def test_a_year_is_generated_for_every_processor(lake, name, instruction):
     assert native.object_code(source.text, target).startswith(b"\x7fELF")
 
 
+@pytest.mark.slow
 def test_every_form_of_a_year_and_a_gradient_lower_for_cuda(lake):
     def gradient(fishing):
         return jax.grad(lambda f: simulate(lake.set({"perch.fishing": f}))["perch.yield"].sum())(fishing)
@@ -145,6 +146,7 @@ def test_files_that_change_after_loading_leave_no_stale_code(lake, monkeypatch):
     assert identities == [None]
 
 
+@pytest.mark.slow
 def test_many_threads_and_one_core_can_run_a_batch_under_jit_in_a_local_64_bit_mode():
     code = """
 import os

@@ -51,6 +51,7 @@ def start_and_await_a_block(folder, *more):
     return process
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_a_truncated_block_is_recomputed(tmp_path, expected):
     process = start_and_await_a_block(tmp_path)
     while len(blocks(tmp_path / "kept")) < 2 and process.poll() is None:

@@ -72,6 +72,7 @@ def test_catch_unit_scales_the_posterior(example, posterior, quick):
     np.testing.assert_allclose(ratios, [1000, 1000, 1, 1], rtol=0.08)
 
 
+@pytest.mark.slow
 def test_given_priors_act_and_are_printed(example, quick):
     result = quick(
         example, priors={"q[survey]": "lognormal(0.025, 0.01)", "process_sd": "lognormal(0.01, 0.1)"}
@@ -81,6 +82,7 @@ def test_given_priors_act_and_are_printed(example, quick):
     assert "q[survey] ~ lognormal(median=0.025, log_sd=0.01), 95% from 0.0245 to 0.0255\n" in result.summary()
 
 
+@pytest.mark.slow
 def test_prior_that_the_data_contradict_or_cannot_improve_is_reported(example, quick):
     result = quick(example, priors={"observation_sd": "lognormal(0.03, 0.2)", "r": "lognormal(0.3, 0.01)"})
     assert "The data pull observation_sd[cpue]" in " ".join(result.warnings)

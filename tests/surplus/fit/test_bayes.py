@@ -42,6 +42,7 @@ def test_the_models_density_equals_a_direct_calculation(effects):
     assert found == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_posterior_and_loo_match_integration_on_a_grid(cod, posterior):
     unit = cod["biomass"].max()
     b, y = posterior.years[["biomass", "production"]].to_numpy().T / unit

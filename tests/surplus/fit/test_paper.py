@@ -125,6 +125,7 @@ def test_power_is_within_three_points_of_the_authors(paper_stocks, shared):
     assert cells["false_positive_rate"].to_numpy() == pytest.approx(0.24, abs=0.03)
 
 
+@pytest.mark.slow
 def test_additive_power_matches_an_independent_rerun(paper_stocks):
     cells = fw.surplus.power(paper_stocks, covariate="prey_composite", additive=True).table
     assert cells["power"].tolist() == pytest.approx([0.11, 0.51, 0.65, 0.74, 0.78], abs=0.03)

@@ -25,11 +25,21 @@ def inputs_of(operation: Any) -> list[Any]:
     return [variable for variable in operation.invars if not isinstance(variable, Literal)]
 
 
+def _is_search(operation: Any) -> bool:
+    """From jax 0.12, `searchsorted` is one primitive, which would hide its comparisons."""
+    return operation.primitive.name == "call_hi_primitive" and not any(map(is_float, operation.outvars))
+
+
 class Program:
     """Its inputs and its outputs are scalars."""
 
     def __init__(self, function: Callable[..., Sequence[Any]], count: int, dtype: Any) -> None:
         self.dtype = np.dtype(dtype)
+        self._trace(function, count)
+        if any(map(_is_search, self.operations)):
+            self._trace(lambda *inputs: self.evaluate(inputs, self.outputs), count)
+
+    def _trace(self, function: Callable[..., Sequence[Any]], count: int) -> None:
         # Without jit, nested calls and loops of fixed length are written out.
         with jax.enable_x64(self.dtype.itemsize == 8), jax.disable_jit():
             traced: Any = jax.make_jaxpr(function)(*[jax.ShapeDtypeStruct((), self.dtype)] * count)
@@ -70,9 +80,8 @@ class Program:
                 if (key := (operation.outvars[0], place)) in shifts:
                     operands[place] = operand + shifts[key]
             primitive = operation.primitive
-            bound = primitive.get_bind_params(operation.params)
-            functions, options = bound if isinstance(bound, tuple) else ((), bound)  # As before jax 0.10.
-            results = primitive.bind(*functions, *operands, **options)
+            bind = primitive.to_lojax if _is_search(operation) else primitive.bind
+            results = bind(*operands, **primitive.get_bind_params(operation.params))
             values.update(
                 zip(operation.outvars, results if primitive.multiple_results else [results], strict=True)
             )
