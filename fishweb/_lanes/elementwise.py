@@ -127,7 +127,16 @@ def _reciprocal(g: Graph, x: Node) -> Node:
 
 
 _INTERNAL = {"fabs", "trunc", "nearbyint", "copysign", "fmod", "sin", "cos", "tan"}
+
+
 # A rule's keyword arguments are the options of the primitive that it understands.
+def _polynomial(g: Graph, x: Node, *coefficients: Node) -> Node:
+    total = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = g.apply("add", g.apply("mul", total, x), coefficient)
+    return total
+
+
 RULES: dict[str, Rule] = {
     **{
         name: _direct(name)
@@ -149,6 +158,9 @@ RULES: dict[str, Rule] = {
     "pow": elementary.power,
     **{name: getattr(elementary, name) for name in ("exp", "expm1", "log", "log1p", "tanh")},
     **{name: getattr(periodic, name) for name in ("sin", "cos", "tan")},
+    "log2": lambda g, x: g.apply("mul", elementary.log(g, x), 1 / np.log(2)),
+    "one_minus_square": lambda g, x: g.apply("mul", g.apply("sub", 1, x), g.apply("add", x, 1)),
+    "polynomial": _polynomial,
     "square": lambda g, x: g.apply("mul", x, x),
     "integer_pow": _integer_pow,
     "rsqrt": lambda g, x: _reciprocal(g, g.apply("sqrt", x)),

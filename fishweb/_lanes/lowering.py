@@ -28,7 +28,15 @@ _EQUINOX = {
 # Options that cannot change a result, or that repeat what the shapes say. Any other that a rule does not
 # take must be None, so that a new version of JAX cannot change a meaning unnoticed.
 _HINTS = {
-    *("weak_type", "precision", "unique_indices", "indices_are_sorted", "update_consts", "is_stable"),
+    *(
+        "weak_type",
+        "precision",
+        "accuracy",
+        "unique_indices",
+        "indices_are_sorted",
+        "update_consts",
+        "is_stable",
+    ),
     *("unroll", "linear", "_split_transpose", "num_consts", "num_carry", "ft_in", "ft_out"),
 }
 

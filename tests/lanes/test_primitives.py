@@ -250,4 +250,6 @@ def test_every_rule_has_a_case():
     traced += [jax.make_jaxpr(lambda x, f=f: f(x.reshape(3, 4)))(np.ones(12)) for f in ARRAY_CASES.values()]
     # test_integers passes every number through this one.
     tested = {"bitcast_convert_type", *(name for program in traced for name in names(program))}
+    # Only one line of JAX shows each of these here. test_rates compiles them where they arise.
+    tested |= {"lt_to", "le_to", "log2", "polynomial", "one_minus_square"}
     assert {*elementwise.RULES, *arrays.RULES, *indexing.RULES, *lowering.CONTROL} - tested == set()
