@@ -159,7 +159,9 @@ RULES: dict[str, Rule] = {
     **{name: getattr(elementary, name) for name in ("exp", "expm1", "log", "log1p", "tanh")},
     **{name: getattr(periodic, name) for name in ("sin", "cos", "tan")},
     "log2": lambda g, x: g.apply("mul", elementary.log(g, x), 1 / np.log(2)),
-    "one_minus_square": lambda g, x: g.apply("mul", g.apply("sub", 1, x), g.apply("add", x, 1)),
+    "one_minus_square": lambda g, x: g.apply(
+        "mul", g.apply("add", g.apply("neg", x), 1), g.apply("add", x, 1)
+    ),
     "polynomial": _polynomial,
     "square": lambda g, x: g.apply("mul", x, x),
     "integer_pow": _integer_pow,

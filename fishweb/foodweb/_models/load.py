@@ -43,6 +43,8 @@ def _run(path: Path) -> FoodWeb:
     try:
         variables = runpy.run_path(str(path), run_name="fishweb_model")
     except SyntaxError as error:
+        if error.lineno is None:
+            raise InputError(f"{path}: {error.msg}. Save it as UTF-8 text.") from None
         raise InputError(
             f"{error.filename}, line {error.lineno}: {error.msg}. Correct the Python there."
         ) from None
