@@ -201,12 +201,15 @@ class Switching:
             for key, name, date in zip(self._dated, names, dates, strict=True)
         }
 
+    def _slopes(self, t: Array, others: Sequence[Any], wanted: list[Any]) -> list[Any]:
+        """How fast some variables change with the time of year."""
+        return jax.jvp(lambda t: self.program.evaluate([t, *others], wanted), (t,), (jnp.ones_like(t),))[1]
+
     def _shifts(self, t: Array, others: Sequence[Any]) -> dict[tuple[Any, int], Array]:
         """What to add to each operand that holds the time, for those delays."""
         if not self._dated:
             return {}
-        times = [time for time, _ in self._dated.values()]
-        slopes = jax.jvp(lambda t: self.program.evaluate([t, *others], times), (t,), (jnp.ones_like(t),))[1]
+        slopes = self._slopes(t, others, [time for time, _ in self._dated.values()])
         return {
             key: jax.lax.stop_gradient(-delay.astype(t.dtype) * slope)
             for (key, delay), slope in zip(self._delays.items(), slopes, strict=True)
@@ -242,9 +245,7 @@ class Switching:
         return results, jax.lax.stop_gradient(jnp.concatenate([jnp.zeros(0, dtype), *signs], dtype=dtype))
 
     def fastest_wave(self, t: Array, others: Sequence[Any]) -> Array:
-        slopes = jax.jvp(
-            lambda t: self.program.evaluate([t, *others], self.waves), (t,), (jnp.ones_like(t),)
-        )[1]
+        slopes = self._slopes(t, others, self.waves)
         return jnp.abs(jnp.concatenate([jnp.zeros(1, t.dtype), *map(jnp.ravel, slopes)], dtype=t.dtype)).max()
 
     def next_switch(self, t: Array, others: Sequence[Any]) -> Array:

@@ -60,6 +60,7 @@ class Trials:
 
     def __init__(self, traced: Traced, start: Mapping[str, float], parameters: Mapping[str, float]) -> None:
         self.traced, self.states, self.parameters = traced, list(start), list(parameters)
+        self._known: dict[tuple[str, ...], Without] = {}
         self.given = np.array([0.0, *start.values(), *parameters.values()])[:, None]
         random, rows = np.random.default_rng(0), slice(1, 1 + len(start))
         self.scales = np.where(self.given[rows, 0] == 0, 1.0, np.abs(self.given[rows, 0]))
@@ -130,6 +131,11 @@ class Trials:
         return inputs
 
     def without(self, states: Sequence[str]) -> Without:
+        if (key := tuple(states)) not in self._known:
+            self._known[key] = self._try_without(states)
+        return self._known[key]
+
+    def _try_without(self, states: Sequence[str]) -> Without:
         rows = [self.states.index(state) for state in states]
         zero, trace = (self._at(self._emptied(states, value)) for value in (0.0, _TRACE))
         near = Outcome(
