@@ -5,7 +5,7 @@ UV := $(or $(shell command -v uv),.tools/bin/uv)
 SYNC = UV_PROJECT_ENVIRONMENT=$(VENV) $(UV) sync --frozen --inexact --compile-bytecode --python $(PYTHON)
 PYTEST = $(VENV)/bin/python -m pytest -q -n auto --dist loadgroup $(ARGS)
 
-.PHONY: demo test test-slow test-examples test-package lint benchmark
+.PHONY: demo test test-slow test-examples test-package test-lowest lint benchmark
 
 demo: $(VENV)/.installed  ## The 64 x 64 long-run map of the Baltic; writes sweep.nc and sweep.png
 	$(VENV)/bin/fishweb sweep --long-run
@@ -21,6 +21,11 @@ test-examples: $(VENV)/.installed-dev  ## Every example in the docs, help texts 
 
 test-package: $(VENV)/.installed-dev  ## Install from a wheel and from git, outside the checkout
 	UV=$(abspath $(UV)) $(PYTEST) -m package --dist load
+
+test-lowest: | $(UV)  ## The quick tests on the oldest versions that pyproject.toml allows
+	$(UV) venv --clear --python $(PYTHON) .venv-lowest
+	$(UV) pip install --python .venv-lowest --compile-bytecode -r tests/lowest-versions.txt --group dev -e .
+	.venv-lowest/bin/python -m pytest -q -n auto --dist loadgroup $(ARGS) -m "not slow and not examples and not package"
 
 lint: $(VENV)/.installed-dev
 	$(VENV)/bin/ruff check .

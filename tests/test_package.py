@@ -1,7 +1,6 @@
 """fishweb as users install it: built, and run away from the checkout."""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -24,12 +23,12 @@ def run(*command, cwd):
 
 
 def test_each_lower_bound_is_a_version_that_is_tested():
-    locked = {}
-    for package in tomllib.loads((ROOT / "uv.lock").read_text())["package"]:
-        locked.setdefault(package["name"], set()).add(package["version"])
-    for requirement in [*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["cluster"]]:
-        name, bound = re.fullmatch(r"([\w-]+)(?:\[\w+\])?>=([\d.]+)", requirement).groups()
-        assert bound in locked[name], requirement
+    tested = {
+        line for line in (ROOT / "tests/lowest-versions.txt").read_text().splitlines() if line[0] != "#"
+    }
+    required = [*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["cluster"]]
+    assert all(">=" in requirement for requirement in required)
+    assert {requirement.replace(">=", "==") for requirement in required} == tested
 
 
 def test_the_version_is_the_same_everywhere():
