@@ -51,15 +51,17 @@ _SCARCE = 0.01
 _CHAOTIC_STRETCHING = 8
 _MOST_TIGHTENING = 32  # Of the tolerance, as a run grows long. Beyond it the steps cost more than they gain.
 _CHAOS_WINDOW = 1024  # A shorter one gives too rough an exponent.
+_SAME_PEAK = 0.95
 _POINTS_AT_ONCE = 2048  # Bounds the memory that Jacobians take.
 
 
 def find_attractors(
-    batch: Batch, varied: np.ndarray, state: np.ndarray, years: int = LONGEST_RUN, *, rough: bool = False
+    batch: Batch, varied: np.ndarray, state: np.ndarray, years: int = LONGEST_RUN, *, rough: int = 0
 ) -> Attractors:
     """The attractor reached from each state. A species at exactly zero stays out.
 
-    With `rough`, any irregular attractor counts as a long cycle once it is clear which species it holds.
+    With `rough`, any irregular attractor counts as a long cycle once it has lasted that many years, and it is
+    clear which species it holds.
     """
     with np.errstate(all="ignore"):
         found = _Search(batch, varied, state, rough).run(years)
@@ -68,7 +70,7 @@ def find_attractors(
         return found
 
 
-def _true_cycles(batch: Batch, varied: np.ndarray, found: Attractors, rough: bool) -> None:
+def _true_cycles(batch: Batch, varied: np.ndarray, found: Attractors, rough: int) -> None:
     """Without seasons, whatever repeats is an equilibrium or else a cycle with a period of its own."""
     points = np.flatnonzero(found.repeats)
     resting = at_rest(batch, varied[:, points], found.final[:, points])
@@ -82,7 +84,7 @@ def _true_cycles(batch: Batch, varied: np.ndarray, found: Attractors, rough: boo
 
 
 class _Search:
-    def __init__(self, batch: Batch, varied: np.ndarray, state: np.ndarray, rough: bool) -> None:
+    def __init__(self, batch: Batch, varied: np.ndarray, state: np.ndarray, rough: int) -> None:
         self.batch, self.varied, self.state, self.rough = batch, varied, state.copy(), rough
         self.coordinates, count = Coordinates.of(batch), state.shape[1]
         self.absent = self.coordinates.totals(state) == 0
@@ -298,7 +300,10 @@ class _Search:
         near = real & (shifts <= AGREEMENT * swings + ACCURACY * swing).all(axis=0)
         chaotic = np.zeros(len(points), bool)
         if self.rough:
-            regular |= near & (swing > _SMALL_SWING)
+            # A slow decline hides among wide swings, but each peak is lower than the last.
+            peaks = now.largest_share[:, points] > _SAME_PEAK * earlier.largest_share[:, points]
+            lasting = (peaks | rare).all(axis=0) & (now.start + now.length >= self.rough)
+            regular = lasting & (regular | near & (swing > _SMALL_SWING))
         elif (
             unclear := near & ~regular & ~on_orbit & ~around_unstable & (now.length >= _CHAOS_WINDOW)
         ).any():

@@ -16,7 +16,7 @@ _YEARS_BETWEEN_RESCALINGS = 32
 _ROUGH_RTOL = 3e-4  # An exponent's sampling error is far larger than what this adds.
 
 
-def smooth_weights(first: int, count: int, length: int) -> np.ndarray:
+def smooth_weights(first: int | np.ndarray, count: int, length: int | np.ndarray) -> np.ndarray:
     """The weights of `count` years from the `first` of a window."""
     return np.sin(np.pi * (first + np.arange(count) + 0.5) / length) ** 4 / (3 / 8 * length)
 

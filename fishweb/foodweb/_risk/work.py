@@ -63,7 +63,7 @@ class Thresholds:
 
     def _raise(self, species: str, varied: np.ndarray, state: np.ndarray) -> np.ndarray:
         first_step = (self.high - self.low) / _STEPS
-        kept, lost, _ = ramp(
+        kept, lost = ramp(
             self.batch,
             varied,
             state,

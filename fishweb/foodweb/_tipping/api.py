@@ -1,6 +1,6 @@
 """`tipping_points`: check the request, analyse each line and join the tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,17 @@ from numpy.typing import ArrayLike
 
 from fishweb._core.errors import InputError
 from fishweb._core.progress import progress_bar
+from fishweb._core.text import some
+from fishweb._core.threads import parallel_map
 from fishweb.foodweb._models.interface import Model
 from fishweb.foodweb._models.web import FoodWeb, check_web, checked_span, checked_values, to_toml
+from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._solvers.batch import Batch
-from fishweb.foodweb._tipping.analysis import analyse
+from fishweb.foodweb._tipping.across import MOST_ADDED, levels_to_add, meetings
+from fishweb.foodweb._tipping.analysis import Analysis
+from fishweb.foodweb._tipping.degenerate import IdenticalSpeciesError
+from fishweb.foodweb._tipping.line import Line
 from fishweb.foodweb._tipping.result import TippingPoints
-from fishweb.foodweb._tipping.system import Line
 
 MOST_SLICES = 200
 _SIMULATION_RTOL = 1e-5
@@ -27,6 +32,8 @@ def tipping_points(
     *,
     across: Mapping[str, ArrayLike] | None = None,
     sensitivity: bool = False,
+    check: bool = True,
+    max_steps: int = _status.MAX_STEPS,
     engine: str = "auto",
     progress: bool = True,
 ) -> TippingPoints:
@@ -39,6 +46,8 @@ def tipping_points(
         across: A second parameter and the values at which to repeat the analysis, which gives curves of
             collapse and recovery, such as `{"clupeid.fishing": numpy.linspace(0, 1, 11)}`.
         sensitivity: Also differentiate each threshold for every parameter.
+        check: Test every range by plain runs, and repair it or warn where they disagree.
+        max_steps: Steps allowed in one season before a run counts as failed.
         engine: "lanes" or "vmap". By default a CPU uses the lanes.
         progress: Show progress on standard error.
 
@@ -55,29 +64,47 @@ def tipping_points(
         if name in model.start_paths:
             raise InputError(f"{name} sets only the start, which moves no threshold. Use a sweep for it.")
     varied = [path] if second is None else [path, second]
-    batch = Batch.of(web, model.paths if sensitivity else varied, rtol=_SIMULATION_RTOL, engine=engine)
-    own_values = np.array([float(web[name]) for name in batch.varied])
-    tables: dict[str, list[pd.DataFrame]] = {name: [] for name in ("branches", "cycles", "ranges")}
-    thresholds, derivatives, warnings = [], [], []
-    with progress_bar("Following orbits", len(levels), show=progress) as advance:
-        for level in levels:
-            values, place = own_values.copy(), {} if second is None else {second: float(level)}
-            if second is not None:
-                values[batch.varied.index(second)] = level
-            found = analyse(Line(batch, values, path, low, high), sensitivity=sensitivity)
-            for row in found.thresholds:
-                thresholds.append(row | place)
-                if "derivatives" in row:
-                    derivatives.append(_ranked(model, path, values, len(thresholds), row | place, place))
-            ranges = pd.DataFrame(found.ranges, columns=["species", "state", "lower", "upper"])
-            for name, frame in zip(tables, (found.branches, found.cycles, ranges), strict=True):
-                tables[name].append(frame.assign(**place))
-            warnings += [f"At {second} {level:g}: {text}" if second else text for text in found.warnings]
-            advance(1)
+    rtol, max_steps = _status.check_solver(_SIMULATION_RTOL, max_steps)
+    batch = Batch.of(
+        web, model.paths if sensitivity else varied, rtol=rtol, max_steps=max_steps, engine=engine
+    )
+    refusals: dict[float, str] = {}
+
+    def analyse(level: float) -> Analysis | None:
+        values = np.array([level if name == second else float(web[name]) for name in batch.varied])
+        try:
+            return Analysis(Line(batch, values, path, low, high), check=check)
+        except IdenticalSpeciesError as error:
+            if second is None:
+                raise
+            refusals[level] = str(error)
+
+    slices = _slices(analyse, levels.tolist(), model, (low, high), progress)
+    if not slices:
+        raise InputError(refusals[levels[0]])
+    tables: dict[str, list[pd.DataFrame]] = {}
+    thresholds, derivatives = [], []
+    for level in filter(slices.__contains__, levels.tolist()):
+        found, place = slices[level], {} if second is None else {second: level}
+        for row in found.thresholds(sensitivity=sensitivity):
+            thresholds.append(row | place)
+            if "derivatives" in row:
+                derivatives.append(
+                    _ranked(model, path, found.line.values, len(thresholds), row | place, place)
+                )
+        for name, frame in found.tables().items():
+            tables.setdefault(name, []).append(frame.assign(**place))
+    if second:
+        ranges = {level: found.ranges for level, found in slices.items()}
+        tables["curves"] = [frame.assign(**{second: level}) for level, frame in ranges.items()]
+        points = meetings(ranges, model.species, (low, high))
+        tables["meetings"] = [pd.DataFrame(points, columns=["species", path, second, "lower", "upper"])]
+    warnings = {level: found.warnings for level, found in slices.items()}
+    warnings |= {level: [text] for level, text in refusals.items()}
     more = ["cycle_period"] * model.autonomous
     columns = ["kind", "period", "species", "collapse", *varied]
     columns += ["direction", "stable", "method", "lower", "upper", *more]
-    types: Any = {"period": "Int64", "collapse": bool, "stable": bool} | dict.fromkeys(
+    types: Any = {"period": "Int64", "collapse": bool, "stable": bool, "recovery": bool} | dict.fromkeys(
         [*varied, "lower", "upper", *more, *model.outputs], float
     )
     return TippingPoints(
@@ -87,15 +114,59 @@ def tipping_points(
             "span": [low, high],
             "across": None if second is None else {second: levels.tolist()},
             "sensitivity": bool(sensitivity),
+            "check": bool(check),
+            "max_steps": max_steps,
             "engine": batch.engine_used,
         },
-        warnings=(*model.derivative_warnings, *warnings),
-        thresholds=pd.DataFrame(thresholds, columns=[*columns, *model.outputs]).astype(types),
+        warnings=(*model.derivative_warnings, *_placed(warnings, second)),
+        notes=_placed({level: found.notes for level, found in slices.items()}, second),
+        thresholds=pd.DataFrame(
+            thresholds, columns=[*columns, *model.outputs, "recovery", "replaced_by"]
+        ).astype(types),
         sensitivities=pd.concat(derivatives, ignore_index=True) if derivatives else None,
         **{
             name: pd.concat([f for f in frames if len(f)] or frames[:1], ignore_index=True)
             for name, frames in tables.items()
         },
+    )
+
+
+def _slices(
+    analyse: Callable[[float], Analysis | None],
+    levels: list[float],
+    model: Model,
+    span: tuple[float, float],
+    progress: bool,
+) -> dict[float, Analysis]:
+    """The analyses at the given levels, and at those between them that the curves need."""
+    tried: dict[float, Analysis | None] = {}
+    wanted, words = levels, "Following attractors"
+    while True:
+        with progress_bar(words, len(wanted), show=progress) as advance:
+
+            def work(level: float) -> Analysis | None:
+                found = analyse(level)
+                advance(1)
+                return found
+
+            tried |= dict(zip(wanted, parallel_map(work, wanted), strict=True))
+        slices = {level: found for level in sorted(tried) if (found := tried[level])}
+        wanted = levels_to_add({level: found.ranges for level, found in slices.items()}, model.species, span)
+        wanted = [level for level in wanted if level not in tried][: len(levels) + MOST_ADDED - len(tried)]
+        words = "Refining the curves"
+        if not wanted:
+            return slices
+
+
+def _placed(texts: dict[float, list[str]], second: str | None) -> tuple[str, ...]:
+    """Each text once, with the values of the second parameter at which it holds."""
+    levels: dict[str, list[str]] = {}
+    for level in sorted(texts):
+        for text in texts[level]:
+            levels.setdefault(text, []).append(f"{level:.4g}")
+    return tuple(
+        f"At {second} {some(own)}: {text}" if second and len(own) < max(len(texts), 2) else text
+        for text, own in levels.items()
     )
 
 

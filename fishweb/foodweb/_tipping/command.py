@@ -7,7 +7,7 @@ import typer
 from fishweb._core.errors import InputError
 from fishweb._options.outputs import Outputs, finish, outputs_or
 from fishweb._options.parsing import parse_assignments, parse_range, parse_values
-from fishweb.foodweb._options import Changes, Engine, Model, default_paths, given, load_web
+from fishweb.foodweb._options import Changes, Engine, MaxSteps, Model, default_paths, given, load_web
 
 _SLICES = 13
 
@@ -27,12 +27,19 @@ def tipping(
     sensitivity: Annotated[
         bool, typer.Option("--sensitivity", help="Rank every parameter by how it moves each threshold.")
     ] = False,
+    no_check: Annotated[
+        bool,
+        typer.Option(
+            "--no-check", help="Do not test the ranges by plain runs. A little faster, and less sure."
+        ),
+    ] = False,
     model: Model = None,
     changes: Changes = None,
     outputs: Outputs = None,
+    max_steps: MaxSteps = None,
     engine: Engine = None,
 ) -> None:
-    """Find exactly where a stock collapses and where it can return.
+    """Find the safe range of a stock, where it collapses and where it can return.
 
     Without -o it writes tipping.csv and tipping.png.
 
@@ -57,7 +64,13 @@ def tipping(
 
     finish(
         foodweb.tipping_points(
-            web, path, span, across=second or None, sensitivity=sensitivity, **given(engine=engine)
+            web,
+            path,
+            span,
+            across=second or None,
+            sensitivity=sensitivity,
+            check=not no_check,
+            **given(max_steps=max_steps, engine=engine),
         ),
         outputs,
     )

@@ -17,6 +17,7 @@ _LARGEST_TURN = 0.3
 ON_CIRCLE = 5e-4
 # How far from its parent a doubled branch is picked up and left.
 JUNCTION_OFFSET = 0.005
+CLOSED = "closed"
 
 
 class Local(NamedTuple):
@@ -54,7 +55,9 @@ class Node:
     point: np.ndarray
     tangent: np.ndarray
     local: Local
-    event: str | None = None  # fold, period_doubling, cycle_onset, invasion, junction or a limit's name.
+    event: str | None = (
+        None  # fold, period_doubling, cycle_onset, invasion, junction, closed or a limit's name.
+    )
     invader: str | None = None
 
     @cached_property
@@ -77,7 +80,7 @@ class Node:
 
     @property
     def stable(self) -> bool:
-        return bool(self.growths.max() < (ON_CIRCLE if self.event else 0))
+        return bool(self.growths.max() < (0 if self.event in (None, CLOSED) else ON_CIRCLE))
 
 
 def correct(
@@ -111,11 +114,13 @@ def follow(
     limits: Sequence[Limit],
     *,
     halfway: Callable[[np.ndarray], np.ndarray] | None = None,
+    copies: Sequence[np.ndarray] = (),
 ) -> tuple[list[Node], str | None]:
     """The nodes from `start` along its tangent, events included, and why the branch broke off, if it did.
 
     `halfway` gives an orbit of even period as begun half a period later. Such a branch ends at the junction
     where the two meet. It closes in on that with care, since it would jump to the branch of half its period.
+    `copies` are the start as begun in the other years of its cycle. A branch that reaches one is closed.
     """
     nodes, step, bend = [start], _FIRST_STEP, np.zeros_like(start.point)
     swing = halfway(start.point) - start.point if halfway else bend
@@ -144,13 +149,16 @@ def follow(
         nodes += [*events, node]
         if node.event:
             return nodes, None
-        if halfway and np.linalg.norm(new_swing) < min(np.linalg.norm(swing), 2 * JUNCTION_OFFSET):
+        # A slight swing that merely stays slight leads to no junction.
+        shrinking = np.linalg.norm(new_swing) < 0.95 * np.linalg.norm(swing)
+        if shrinking and np.linalg.norm(new_swing) < 2 * JUNCTION_OFFSET:
             return [*nodes, Node(node.point + new_swing / 2, node.tangent, node.local, "junction")], None
-        if len(nodes) > 8 and passes_through([last, node], start.point):
-            return nodes, None  # A closed loop.
+        if any(_passes(last, node, point) for point in (*copies, *[start.point] * (len(nodes) > 8))):
+            node.event = CLOSED
+            return nodes, None
         bend = (node.tangent - last.tangent) / np.linalg.norm(node.point - last.point) * (strain <= 1)
         step = min(LONGEST_STEP, step * np.clip(0.7 / max(strain, 1e-9), 0.7, 2.5))
-        if np.linalg.norm(new_swing) < np.linalg.norm(swing):
+        if shrinking:
             step = min(step, 0.35 * float(np.linalg.norm(new_swing)))
         swing = new_swing
     return nodes, f"it did not end within {_MOST_NODES} steps"
@@ -255,5 +263,6 @@ def nearest_segment(nodes: Sequence[Node], point: np.ndarray) -> tuple[int, floa
     return nearest, distances[nearest] / (0.08 * lengths[nearest] + 1e-3)
 
 
-def passes_through(nodes: Sequence[Node], point: np.ndarray) -> bool:
-    return len(nodes) > 1 and nearest_segment(nodes, point)[1] < 1
+def _passes(last: Node, node: Node, point: np.ndarray) -> bool:
+    between = (point - last.point) @ (node.point - point) >= 0
+    return bool(between and nearest_segment([last, node], point)[1] < 1)

@@ -6,11 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from fishweb.foodweb._long_run.attractors import LONGEST_PERIOD
-from fishweb.foodweb._tipping.continuation import JUNCTION_OFFSET, Node, correct, follow, nearest_segment
-from fishweb.foodweb._tipping.result import orbit_name
-from fishweb.foodweb._tipping.system import QUICK_RTOL, VANISHES, Line, Orbits
+from fishweb.foodweb._tipping.continuation import (
+    CLOSED,
+    JUNCTION_OFFSET,
+    Node,
+    correct,
+    follow,
+    nearest_segment,
+)
+from fishweb.foodweb._tipping.line import Line
+from fishweb.foodweb._tipping.system import QUICK_RTOL, VANISHES, Orbits
+from fishweb.foodweb._tipping.words import orbit_name
 
 _MOST_BRANCHES = 60
+# A branch that leaves with less slope than this is a line of orbits at one value, as between equal species.
+_UPRIGHT = 1e-4
 
 
 @dataclasses.dataclass(eq=False)
@@ -59,8 +69,8 @@ class Diagram:
             or (node.point[:-1] < -1e-6).any()
             or not (node.point[len(orbits.rows) : -1] > 0).all()
         ):
-            if exact:
-                self._broke(orbits, share, "Newton's method failed at its first point")
+            return self._broke(orbits, share, "Newton's method failed at its first point") if exact else None
+        if abs(node.tangent[-1]) < _UPRIGHT:
             return None
         node.point[-1] = share
         for years, phase in enumerate(orbits.phases(node.point)[1:], start=1):
@@ -77,7 +87,7 @@ class Diagram:
         kind = orbit_name(orbits.period, orbits.equilibria)
         self.breaks.append(
             f"The {kind} of {' and '.join(names) or 'the resources'} could not be followed past "
-            f"{self.line.path} {self.line.value(share):.5g}: {reason}. Thresholds beyond may be missing."
+            f"{self.line.path} {self.line.value(share):.5g}: {reason}."
         )
 
     def _grow(self, orbits: Orbits, start: Node, *, both_ways: bool, junction: Node | None = None) -> None:
@@ -85,18 +95,15 @@ class Diagram:
             return self._broke(orbits, start.point[-1], f"the diagram already has {_MOST_BRANCHES} branches")
 
         def one_way(start: Node) -> list[Node]:
-            nodes, reason = follow(
-                orbits, start, orbits.limits, halfway=None if orbits.period % 2 else orbits.halfway
-            )
+            halfway = None if orbits.period % 2 else orbits.halfway
+            copies = orbits.phases(start.point)[1:] if both_ways else []
+            nodes, reason = follow(orbits, start, orbits.limits, halfway=halfway, copies=copies)
             if reason:
                 self._broke(orbits, nodes[-1].point[-1], reason)
             return nodes
 
         nodes = one_way(start)
-        closed = (
-            len(nodes) > 8 and nodes[-1].event is None and nearest_segment(nodes[-3:], start.point)[1] < 1
-        )
-        if both_ways and not closed:
+        if both_ways and nodes[-1].event != CLOSED:
             nodes = one_way(Node(start.point, -start.tangent, start.local))[:0:-1] + nodes
         self.branches.append(Branch(orbits, [junction, *nodes] if junction else nodes))
         for node in nodes:
@@ -131,6 +138,8 @@ class Diagram:
         start = correct(more, guess, np.eye(len(guess))[coordinate], precise=True)
         if start is None:
             return self._broke(more, node.point[-1], "Newton's method failed at its invasion point")
+        if abs(start.tangent[-1]) < _UPRIGHT:
+            return None
         start.point[coordinate], start.event = 0.0, VANISHES
         return self._grow(more, start, both_ways=False)
 
@@ -142,7 +151,8 @@ class Diagram:
             return
         by_state = orbits.linearise(node.point, QUICK_RTOL)[1]
         values, vectors = np.linalg.eig(by_state[np.ix_(orbits.rows, orbits.rows)])
-        shape[orbits.rows] += 1e-6 * np.real(vectors[:, np.abs(values + 1).argmin()])
+        mode = np.real(vectors[:, np.abs(values + 1).argmin()])
+        shape[orbits.rows] += 1e-6 * mode / np.abs(mode / orbits.units[: len(mode)]).max()
         aside = doubled.point(shape, node.point[-1], amounts) - doubled.point(
             orbits.unpack(node.point)[0], node.point[-1], amounts
         )

@@ -1,114 +1,95 @@
 """Bifurcation diagrams, curves of collapse and recovery, and sensitivities."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from scipy.interpolate import PchipInterpolator
+from scipy.optimize import isotonic_regression
 
 from fishweb._core.errors import unknown_name
-from fishweb._plot.style import BLUE, GREEN, GREY, ORANGE, SKY, VERMILION, panels
+from fishweb._plot.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, panels
 from fishweb._result import Drawings
 from fishweb.foodweb._labels import label
-from fishweb.foodweb._tipping.result import TippingPoints, name_of
+from fishweb.foodweb._tipping.result import TippingPoints
+from fishweb.foodweb._tipping.words import kind_name, name_of
+from fishweb.foodweb._tipping.zones import Span, bands, spans
 
-_MARKERS = {
-    "fold": "o",
-    "invasion": "s",
-    "period_doubling": "D",
-    "cycle_onset": "^",
-    "hopf": "^",
-    "crisis": "X",
-    "displacement": "P",
-}
-_BARS = 12
+_MARKERS = {"fold": "o", "invasion": "s", "period_doubling": "D", "cycle_onset": "^", "hopf": "^"}
+_BARS, _MOST_PANELS = 12, 5
+_LABEL_WIDTH = 0.19  # As a share of the narrowest panel. A label is two lines of at most ten letters.
+ZONES = {"safe": (GREEN, 0.13, "safe"), "two_states": (ORANGE, 0.28, "two states")}
 
 
 def figures(result: TippingPoints) -> Drawings:
-    if result.settings["across"]:
-        return {"plane": plane} | ({"sensitivity": sensitivity} if result.sensitivities is not None else {})
-    return {"diagram": diagram} | ({"sensitivity": sensitivity} if result.sensitivities is not None else {})
+    main = {"plane": plane} if result.settings["across"] else {"diagram": diagram}
+    return main | ({"sensitivity": sensitivity} if result.sensitivities is not None else {})
+
+
+class _Curve(NamedTuple):
+    x: np.ndarray
+    y: np.ndarray
+    stable: bool
+    period: int
 
 
 def diagram(
     result: TippingPoints, *, outputs: Sequence[str] | None = None, span: Sequence[float] | None = None
 ) -> Figure:
-    """A panel for each of `outputs`, with a close-up where the thresholds crowd together."""
-    web, path, rows = result.web, result.settings["path"], result.thresholds.to_dict("records")
-    names = [outputs] if isinstance(outputs, str) else list(outputs or web._model.headline_outputs)
+    """A panel for each of `outputs`, and beside it a close-up of the collapse and the return."""
+    web, model = result.web, result.web._model
+    usual = [*map(model.biomass_of, result._species)] or model.headline_outputs
+    names = [outputs] if isinstance(outputs, str) else list(outputs or usual[:_MOST_PANELS])
     for name in names:
         if name not in web.outputs:
             raise unknown_name("output", name, web.outputs)
     low, high = span or result.settings["span"]
-    spans = [(low, high)]
-    values = np.array([row[path] for row in rows])
-    crowded = [pair for pair in pairwise(values) if 0 < pair[1] - pair[0] < (high - low) / 40]
-    if len(crowded) and span is None and np.ptp(crowded) < (high - low) / 3:
-        crowded = values[
-            np.abs(values - np.mean(crowded))
-            < max(np.ptp(crowded), min(4 * np.ptp(crowded), (high - low) / 5))
-        ]
-        margin = max(0.2 * np.ptp(crowded), (high - low) / 25 - np.ptp(crowded) / 2)
-        spans.append((max(low, np.min(crowded) - margin), min(high, np.max(crowded) + margin)))
+    views = [(low, high), *([] if span else _close_up(result))]
     charts = result._headline_sensitivities()[:2]
-    columns = max(len(spans), len(charts))
+    columns = max(len(views), len(charts))
     figure, axes = panels(
-        len(names) * columns + len(charts), columns=columns, size=(5.2 if columns > 1 else 7.5, 3.0)
+        len(names) * columns + len(charts), columns=columns, size=(5.2 if columns > 1 else 7.5, 3.1)
     )
+    keys: dict[str, Any] = {}
     for position, name in enumerate(names):
-        for column in range(columns):
-            panel = axes[position * columns + column]
-            if column >= len(spans):
-                _widen(axes[position * columns], panel)
-                continue
-            _branches(panel, result, name)
-            for row, text in zip(rows, _numbers(rows, path, name, panel, spans[column]), strict=True):
-                inside = len(spans) > 1 and column == 0 and spans[1][0] <= row[path] <= spans[1][1]
-                _mark(panel, row, path, name, "" if inside else text)
-            panel.set(
-                xlim=spans[column], xlabel=label(path, web), ylabel=label(name, web).replace(" (", "\n(")
-            )
-            panel.set_title("Close-up" if column else web.name if position == 0 else "")
+        row, curves = axes[position * columns :][:columns], list(_curves(result, name))
+        for panel, view in zip(row, views, strict=False):
+            keys |= _panel(panel, result, name, curves, view)
+            panel.set_xlabel(label(result.settings["path"], web) + ", close-up" * (view != views[0]))
+        row[0].set_ylabel(label(name, web).replace(" (", "\n("))
+        if len(views) < columns:
+            _widen(*row)
     for panel, group in zip(axes[len(names) * columns :], charts, strict=True):
         _bars(panel, group, result)
-    handles: list[Any] = [
-        Line2D([], [], color=BLUE, label=f"stable {'equilibrium' if result._seasonless else 'orbit'}")
-    ]
-    if np.any(result.branches["period"] > 1):
-        handles.append(Line2D([], [], color=GREEN, label="stable cycle, each year"))
-    handles.append(Line2D([], [], color=GREY, linestyle="--", linewidth=1, label="unstable"))
-    handles += [
-        Patch(color=SKY, alpha=0.35, label=f"range of {'' if result._seasonless else 'long '}cycles")
-    ] * (len(result.cycles) > 0)
-    handles += [Patch(color=ORANGE, alpha=0.2, label="two states")] * (
-        "two_states" in set(result.ranges["state"])
-    )
-    for number, row in enumerate(rows, start=1):
-        words = f"{number}: {row['kind'].replace('_', ' ').replace('hopf', 'Hopf point')} {row[path]:.4g}" + (
-            f", {name_of(row)}" if row["collapse"] else ""
-        )
-        handles.append(Line2D([], [], linestyle="", label=words, **_look(row)))
-    figure.legend(handles=handles, loc="outside lower center", ncols=4 if columns > 1 else 3)
+    figure.suptitle(web.name + ": see the warnings before using this" * result.failed)
+    if keys:
+        figure.legend(keys.values(), keys, loc="outside lower center", ncols=5 if columns > 1 else 4)
     return figure
 
 
-def _numbers(rows: list[Any], path: str, name: str, panel: Axes, span: tuple[float, float]) -> list[str]:
-    """A label for each threshold. Those too close to tell apart share the first one's."""
-    texts = [""] * len(rows)
-    width, height = (span[1] - span[0]) / 30, np.ptp(panel.get_ylim()) / 20
-    for position, row in enumerate(rows):
-        near = (
-            earlier
-            for earlier, other in enumerate(rows[:position])
-            if texts[earlier] and row[path] - other[path] < width and abs(row[name] - other[name]) < height
-        )
-        shared = next(near, position)
-        texts[shared] += f", {position + 1}" if texts[shared] else str(position + 1)
-    return texts
+def _close_up(result: TippingPoints) -> list[Span]:
+    """Around the first collapse, with its two-state range and whatever else is crowded there."""
+    path, (low, high) = result.settings["path"], result.settings["span"]
+    seen = np.array([row[path] for row in result._rows if row["stable"]])
+    collapses = [row for species in result._species for row in result._headlines(species) if row["collapse"]]
+    if collapses:
+        at = collapses[0][path]
+        two_states = spans(result.ranges, collapses[0]["species"], "two_states")
+        values = [at, *(edge for span in two_states if np.isclose(span, at).any() for edge in span)]
+    else:
+        values = [a for a, b in pairwise(seen) if 0 < b - a < (high - low) / 40][:1]
+    if not values:
+        return []
+    near = seen[(seen > min(values) - (high - low) / 30) & (seen < max(values) + (high - low) / 30)]
+    first, last = min([*values, *near]), max([*values, *near])
+    view = max(low, first - 0.35 * (last - first)), min(high, last + 0.35 * (last - first))
+    return [view] if 1e-4 < (view[1] - view[0]) / (high - low) < 0.5 else []
 
 
 def _widen(panel: Axes, spare: Axes) -> None:
@@ -117,44 +98,107 @@ def _widen(panel: Axes, spare: Axes) -> None:
     spare.remove()
 
 
-def _branches(panel: Axes, result: TippingPoints, name: str) -> None:
-    path = result.settings["path"]
-    for row in result.ranges.to_dict("records"):
-        if row["state"] == "two_states":
-            panel.axvspan(row["lower"], row["upper"], color=ORANGE, alpha=0.2, linewidth=0)
-    for _, cycle in result.cycles.groupby("cycle"):
-        panel.fill_between(
-            cycle[path], cycle[f"{name}.min"], cycle[f"{name}.max"], color=SKY, alpha=0.35, linewidth=0
+def _curves(result: TippingPoints, name: str) -> Iterator[_Curve]:
+    """Each stable or unstable piece of each branch, interpolated along its length so that folds are round."""
+    path, table = result.settings["path"], result.branches
+    shown = [path, *result.web._model.states]
+    scale = np.array([np.ptp(result.settings["span"]), *np.asarray(table[shown[1:]].abs().max(), float)])
+    for _, branch in table.groupby(["branch", "year"]):
+        moves = np.linalg.norm(
+            np.diff(np.asarray(branch[shown], float) / np.where(scale > 0, scale, 1), axis=0), axis=1
         )
-    for _, branch in result.branches.groupby(["branch", "year"]):
-        x, y, stable = (np.asarray(branch[column]) for column in (path, name, "stable"))
-        cuts = [0, *(np.flatnonzero(np.diff(stable)) + 1), len(x)]
-        colour = BLUE if np.asarray(branch["period"])[0] == 1 else GREEN
-        for first, last in pairwise(cuts):
-            style: Any = (
-                {"color": colour, "zorder": 3}
-                if stable[first]
-                else {"color": GREY, "linestyle": "--", "linewidth": 1}
-            )
-            panel.plot(x[first : last + 1], y[first : last + 1], **style)
+        length, points = np.append(0, np.cumsum(moves + 1e-12)), np.asarray(branch[[path, name]], float)
+        stable, period = np.asarray(branch["stable"]), int(branch["period"].iloc[0])
+        if len(length) > 1 and np.isfinite(length[-1] + points.sum()):
+            smooth = PchipInterpolator(length, points)
+            for first, last in pairwise([0, *(np.flatnonzero(np.diff(stable[:-1])) + 1), len(length) - 1]):
+                along = np.interp(
+                    np.linspace(first, last, 8 * (last - first) + 1), np.arange(len(length)), length
+                )
+                if stable[first] or period <= 2:  # Unstable long cycles would only clutter.
+                    yield _Curve(*smooth(along).T, bool(stable[first]), period)
 
 
-def _look(row: dict[Any, Any]) -> dict[str, Any]:
-    edge = VERMILION if row["collapse"] else "k"
-    return {
-        "marker": _MARKERS[row["kind"]],
-        "markersize": 5,
-        "mec": edge,
-        "mfc": edge if row["stable"] else "w",
-    }
+def _panel(panel: Axes, result: TippingPoints, name: str, curves: list[_Curve], view: Span) -> dict[str, Any]:
+    """Returns the keys for the legend."""
+    path, keys, heights = result.settings["path"], {}, [np.zeros(1)]
+    species = result.web._model.species_of(name) or next(iter(result._species), "")
+    for state, (colour, alpha, words) in ZONES.items():
+        for low, high in spans(result.ranges, species, state):
+            panel.axvspan(low, high, color=colour, alpha=alpha, linewidth=0)
+            keys[words] = Patch(color=colour, alpha=alpha, linewidth=0)
+    for curve in sorted(curves, key=lambda curve: (not curve.stable, curve.period)):
+        words = (
+            "stable cycle, each year"
+            if curve.period > 1
+            else f"stable {'equilibrium' if result._seasonless else 'orbit'}"
+        )
+        look: Any = {"color": BLUE if curve.period == 1 else PURPLE, "zorder": 3}
+        look = look if curve.stable else {"color": GREY, "linestyle": "--", "linewidth": 0.8}
+        (keys[words if curve.stable else "unstable"],) = panel.plot(curve.x, curve.y, **look)
+        heights += [curve.y[(curve.x >= view[0]) & (curve.x <= view[1])]] * curve.stable
+    for _, cycle in result.cycles.groupby("cycle"):
+        x, low, high = (np.asarray(cycle[column], float) for column in (path, f"{name}.min", f"{name}.max"))
+        words = f"range of {'' if result._seasonless else 'long '}cycles"
+        keys[words] = panel.fill_between(x, low, high, color=SKY, alpha=0.5, linewidth=0)
+        heights.append(high[(x >= view[0]) & (x <= view[1])])
+    for row in result._rows:
+        if row["stable"] and row["method"] == "continuation" and row["kind"] in _MARKERS:
+            here = result.branches[
+                (result.branches["period"] == row["period"]) & (result.branches[path] == row[path])
+            ]
+            years = [
+                own for _, own in here.groupby("branch")[name] if np.isclose(own.mean(), row[name], rtol=1e-3)
+            ]
+            y = np.asarray(years[0] if years else [row[name]])
+            look = {
+                "linestyle": "",
+                "marker": _MARKERS[row["kind"]],
+                "markersize": 4,
+                "color": "k",
+                "zorder": 4,
+            }
+            (keys[kind_name(row["kind"])],) = panel.plot(np.full(len(y), row[path]), y, **look)
+    _name_thresholds(
+        panel, [row for row in result._headlines(species) if view[0] <= row[path] <= view[1]], path, view
+    )
+    panel.set_xlim(*view)
+    if (top := np.nanmax(np.concatenate(heights))) > 0 and np.nanmin(np.concatenate(heights)) > -1e-9 * top:
+        panel.set_ylim(-0.04 * top, 1.1 * top)
+    return keys
 
 
-def _mark(panel: Axes, row: dict[Any, Any], path: str, name: str, text: str) -> None:
-    if row["collapse"] or np.isnan(row[name]):
-        panel.axvline(row[path], color=VERMILION if row["collapse"] else GREY, linewidth=0.8)
-    if not np.isnan(row[name]):
-        panel.plot(row[path], row[name], zorder=4, **_look(row))
-        panel.annotate(text, (row[path], row[name]), xytext=(4, 4), textcoords="offset points", fontsize=8)
+def _name_thresholds(panel: Axes, rows: list[dict[Any, Any]], path: str, view: Span) -> None:
+    """Labels stand side by side above the panel, each as near its line as the others allow."""
+    for row in rows:
+        panel.axvline(row[path], color=VERMILION if row["collapse"] else GREEN, linewidth=1)
+    rows = sorted(
+        sorted(rows, key=lambda row: not row["collapse"])[: int(1 / _LABEL_WIDTH)], key=lambda row: row[path]
+    )
+    wanted = np.array([(row[path] - view[0]) / (view[1] - view[0]) for row in rows])
+    offsets = _LABEL_WIDTH * (np.arange(len(rows)) + 0.5)
+    places = (
+        np.clip(isotonic_regression(wanted - offsets).x, 0, 1 - _LABEL_WIDTH * len(rows)) + offsets
+        if rows
+        else []
+    )
+    for row, at, place in zip(rows, wanted, places, strict=True):
+        colour = VERMILION if row["collapse"] else GREEN
+        word = "exchange" if row["kind"] == "exchange" else "collapse" if row["collapse"] else "return"
+        word = "fades" if row["collapse"] and row["kind"] == "invasion" else word
+        panel.plot(
+            [at, place], [1, 1.04], color=colour, linewidth=1, transform=panel.transAxes, clip_on=False
+        )
+        panel.text(
+            place,
+            1.05,
+            f"{word}\n{row[path]:.4g}",
+            color=colour,
+            fontsize=8,
+            ha="center",
+            va="bottom",
+            transform=panel.transAxes,
+        )
 
 
 def _bars(panel: Axes, group: Any, result: TippingPoints) -> None:
@@ -177,60 +221,63 @@ def sensitivity(result: TippingPoints) -> Figure:
 
 
 def plane(result: TippingPoints) -> Figure:
-    """For each species that is ever lost, where it persists, and where it has two states."""
-    web, path = result.web, result.settings["path"]
+    """For each species that is ever lost, where it is safe, and where it has two states."""
+    web, path, span = result.web, result.settings["path"], result.settings["span"]
     ((second, levels),) = result.settings["across"].items()
-    table: Any = result.thresholds
-    table = table[table["collapse"] | (table["kind"] == "invasion") & table["stable"]]
-    shown = [species for species in web.species[::-1] if (table["species"] == species).any()] or (
-        web.species or web.outputs
-    )[-1:]
-    figure, axes = panels(len(shown), size=(5.6, 4.6))
+    table = result.ranges if result.curves is None else result.curves
+    slices = {level: table[table[second] == level] for level in {*levels, *table[second]}}
+    shown = (
+        [species for species in result._species if result._headlines(species)][:6]
+        or result._species[:1]
+        or [""]
+    )
+    figure, axes = panels(len(shown), size=(5.8, 4.8))
+    keys: dict[str, Any] = {}
     for panel, species in zip(axes, shown, strict=True):
-        own, ranges = table[table["species"] == species], result.ranges[result.ranges["species"] == species]
-        _shade(panel, ranges[ranges["state"] == "persists"], second, levels, own, path, SKY, "can persist")
-        _shade(
-            panel, ranges[ranges["state"] == "two_states"], second, levels, own, path, ORANGE, "two states"
+        keys |= _zones(panel, slices, species, span)
+        for point in result._meetings(species):
+            (keys["the curves meet"],) = panel.plot(
+                point[path], point[second], "o", color="k", mfc="w", zorder=5
+            )
+        if not species:
+            rows = [row for row in result._rows if row["stable"]]
+            (keys["threshold"],) = panel.plot(
+                [row[path] for row in rows], [row[second] for row in rows], "k."
+            )
+        panel.set(
+            title=f"{web.name}: {species}".strip(": "),
+            xlabel=label(path, web),
+            ylabel=label(second, web),
+            xlim=span,
         )
-        for rows, words, colour, line in (
-            (own[own["collapse"]], "collapse", VERMILION, "o-"),
-            (own[own["kind"] == "invasion"], "recovery", BLUE, ".--"),
-        ):
-            curves = rows.groupby(["direction", rows.groupby([second, "direction"]).cumcount()])
-            for number, (_, curve) in enumerate(curves):
-                values = curve.set_index(second)[path].reindex(levels)
-                panel.plot(values, levels, line, color=colour, markersize=4, label=None if number else words)
-        panel.set(title=f"{web.name}: {species}", xlabel=label(path, web), ylabel=label(second, web))
-        panel.set_xlim(*result.settings["span"])
-        if panel.get_legend_handles_labels()[0]:
-            panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=4)
+        panel.margins(y=0 if len(levels) > 1 else 0.1)
+    if result.failed:
+        figure.suptitle("See the warnings before using this")
+    if keys:
+        figure.legend(keys.values(), keys, loc="outside lower center", ncols=5)
     return figure
 
 
-def _shade(
-    panel: Axes,
-    ranges: Any,
-    second: str,
-    levels: list[float],
-    thresholds: Any,
-    path: str,
-    colour: str,
-    words: str,
-) -> None:
-    for number, (_, band) in enumerate(ranges.groupby(ranges.groupby(second).cumcount())):
-        band = band.set_index(second)[["lower", "upper"]].reindex(levels)
-        # A band that has gone by the next slice narrows to the threshold there.
-        neighbours = band.mean(axis=1).ffill(limit=1).bfill(limit=1)
-        for level in band.index[band["lower"].isna() & neighbours.notna()]:
-            there = thresholds.loc[thresholds[second] == level, path]
-            if len(there):
-                band.loc[level] = there.iloc[(there - neighbours[level]).abs().argmin()]
-        panel.fill_betweenx(
-            levels,
-            band["lower"],
-            band["upper"],
-            color=colour,
-            alpha=0.45,
-            linewidth=0,
-            label=None if number else words,
-        )
+def _zones(panel: Axes, slices: dict[float, Any], species: str, span: Span) -> dict[str, Any]:
+    """The safe zone is drawn over the zone of persistence, and what is left of that has two states."""
+    keys = {}
+    for state, zone, words, look in (
+        ("persists", "two_states", "collapse", {"color": VERMILION}),
+        ("safe", "safe", "recovery", {"color": GREEN, "linestyle": "--"}),
+    ):
+        colour, alpha, name = ZONES[zone]
+        shade = tuple(1 - alpha * (1 - np.array(to_rgb(colour))))
+        for levels, edges in bands(slices, species, state):
+            fine = np.union1d(levels, np.linspace(levels[0], levels[-1], 400))
+            smooth = PchipInterpolator(levels, edges)(fine) if len(levels) > 1 else edges
+            for band in smooth.transpose(1, 2, 0):
+                panel.fill_betweenx(fine, *band, color=shade, linewidth=0 if len(levels) > 1 else 4)
+                keys[name] = Patch(color=shade)
+                for edge in band:
+                    inside = (edge - span[0] > 1e-9 * np.ptp(span)) & (span[1] - edge > 1e-9 * np.ptp(span))
+                    marker = "" if len(levels) > 1 else "o"
+                    panel.plot(np.where(inside, edge, np.nan), fine, marker=marker, zorder=4, **look)
+                    keys |= {words: Line2D([], [], **look)} if inside.any() else {}
+    if not any(spans(ranges, species, "two_states") for ranges in slices.values()):
+        keys.pop("two states", None)
+    return keys

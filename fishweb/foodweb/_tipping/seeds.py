@@ -3,71 +3,71 @@
 import numpy as np
 
 from fishweb.foodweb._long_run.attractors import Attractors
-from fishweb.foodweb._long_run.invasion import invasion_rates
-from fishweb.foodweb._long_run.ramp import PATIENCE, seed_absent
-from fishweb.foodweb._long_run.search import find_attractors
 from fishweb.foodweb._solvers import status as _status
-from fishweb.foodweb._tipping.hysteresis_scan import Settled, failures, settled_runs
-from fishweb.foodweb._tipping.system import Line
+from fishweb.foodweb._tipping.line import PATIENCE, Line, Settled, settled
 
-_SHARES = 8
+_SHARES = np.linspace(0, 1, 8)
 _LARGER_STOCKS = (10, 100, 1000)
+_LASTING = 512  # Years. A seed that lasts no longer is found out when it is followed.
 
 
 class Seeds:
     """Where the model's start ends at evenly spaced shares of a line, and the same without each species.
 
     Attributes:
-        attractors: Those that no absent species could invade, from which to scan.
-        others: Those that only lead to further branches.
-        irregular_residents: The irregular cycles left without a species, and its growth on them.
+        own: What the start itself reaches at each share.
+        attractors: All that no absent species could invade.
+        orbits: The others that repeat, which lead to further branches.
     """
 
     def __init__(self, line: Line) -> None:
-        self.line, self.shares = line, np.linspace(0, 1, _SHARES)
-        self.warnings: list[str] = []
-        self.irregular_residents: dict[str, tuple[Attractors, np.ndarray]] = {}
-        coordinates, varied = line.coordinates, line.varied(self.shares)
-        start = seed_absent(coordinates, line.batch.start(varied))
-        own, *fewer = self._settle(
-            [start, *(start * (1 - members[:, None]) for members in coordinates.members)]
-        )
-        self.attractors, self.others = self._stops(own), []
-        for row, (species, residents) in enumerate(zip(line.batch.model.species, fewer, strict=True)):
-            self.others += [stop for stop in self._stops(residents) if coordinates.totals(stop.state).any()]
-            if not residents.repeats.all():
-                rates = invasion_rates(line.batch, varied, residents, species)
-                self.irregular_residents[species] = residents, rates
-                self.attractors += self._stops(residents, ~residents.repeats & (rates < 0))
-            if not np.any(own.persists[row]):
+        self.line, self._runs = line, []
+        members, start = line.coordinates.members[..., None] > 0, line.start(_SHARES)
+        own, *fewer = self._run([start, *(start * ~rows for rows in members)])
+        if (own.status == _status.UNDECIDED).mean() > 0.25:
+            (own,) = self._run([start], PATIENCE[-1])
+        self.own = settled(own, _SHARES)
+        self.attractors: list[Settled] = [seed for seed in self.own if seed]
+        self.orbits: list[Settled] = []
+        larger = []
+        for row, residents in enumerate(fewer):
+            wanted = np.arange(len(members))[:, None] == np.full(len(_SHARES), row)
+            rates = line.invasion_rates(_SHARES, residents, wanted)[row]
+            for seed, rate in zip(settled(residents, _SHARES), rates, strict=True):
+                if seed and (rate < 0 or seed.period):
+                    (self.attractors if rate < 0 else self.orbits).append(seed)
+            if not own.persists[row].any():
                 # A depleted start may lie outside the basin of a healthy stock.
-                larger = [
-                    start * np.where(coordinates.members[row][:, None], factor, 1)
-                    for factor in _LARGER_STOCKS
-                ]
-                for found in self._settle(larger, report=False):
-                    self.attractors += self._stops(found, found.persists[row])
+                larger += [start * np.where(members[row], factor, 1) for factor in _LARGER_STOCKS]
+        if larger:
+            reported = {status: list(shares) for status, shares in line.failures.items()}
+            self.attractors += [
+                seed for found in self._run(larger) for seed in settled(found, _SHARES) if seed
+            ]
+            line.failures.clear()  # So large a stock may be absurd.
+            line.failures.update(reported)
 
-    def _settle(self, starts: list[np.ndarray], *, report: bool = True) -> list[Attractors]:
-        line, shares = self.line, np.tile(self.shares, len(starts))
-        found = find_attractors(line.batch, line.varied(shares), np.hstack(starts), PATIENCE, rough=True)
-        self.warnings += failures(line, found, shares) if report else []
-        return [found.take(slice(first, first + _SHARES)) for first in range(0, len(shares), _SHARES)]
+    def _run(self, starts: list[np.ndarray], years: int = PATIENCE[0]) -> list[Attractors]:
+        found = self.line.run(np.tile(_SHARES, len(starts)), np.hstack(starts), years, _LASTING)
+        self._runs.append(found)
+        return [found.take(part) for part in np.split(np.arange(len(found.status)), len(starts))]
 
-    def _stops(self, found: Attractors, wanted: np.ndarray | bool = True) -> list[Settled]:
-        """An undecided run may hold a doomed stock, so it is no seed."""
-        stops = settled_runs(found, self.shares)
+    def centres(self) -> list[tuple[np.ndarray, float]]:
+        """The mean state and the share of each cycle. An unstable yearly orbit may lie near it."""
         return [
-            stop
-            for stop, keep in zip(stops, np.logical_and(wanted, found.status == _status.OK), strict=True)
-            if stop and keep
+            (found.mean[: len(found.final), point], float(_SHARES[point % len(_SHARES)]))
+            for found in self._runs
+            for point in np.flatnonzero((found.status == _status.OK) & ~(found.repeats & (found.period == 1)))
         ]
 
     def typical_sizes(self) -> np.ndarray:
         """For each state, the largest biomass of its resource or species."""
-        line, members = self.line, self.line.coordinates.members
-        states = np.column_stack(
-            [line.batch.start(line.varied(0.5)), *(stop.state for stop in self.attractors + self.others)]
-        )
-        largest = np.where(members.sum(axis=0)[:, None] > 0, members.T @ members @ states, states).max(axis=1)
-        return np.where(largest > 0, largest, 1.0)
+        coordinates, start = self.line.coordinates, self.line.start(_SHARES)
+        members = coordinates.members
+        start = coordinates.with_share(start, coordinates.shares(start) < 1e-6, 1e-6)
+        # Means, unlike last states, do not depend on the year in which a run stopped.
+        means = [np.nan_to_num(found.mean[: len(start)]) for found in self._runs]
+        orbits = [found.final[:, found.repeats] for found in self._runs]
+        states = np.hstack([start, *means, *orbits])
+        largest = np.where(members.any(axis=0)[:, None], members.T @ members @ states, states).max(axis=1)
+        return np.where(largest > 0, largest, largest.max() or 1.0)

@@ -9,10 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from fishweb.foodweb._long_run.coordinates import Coordinates
-from fishweb.foodweb._solvers.batch import Batch
 from fishweb.foodweb._solvers.steps import RateStep, TangentYear
 from fishweb.foodweb._tipping.continuation import Limit, Local
+from fishweb.foodweb._tipping.line import Community, Line
 
 QUICK_RTOL, PRECISE_RTOL = 1e-7, 1e-11
 # Shares of a species' typical biomass: one whose effects are linear, and one that has none.
@@ -23,43 +22,12 @@ VANISHES = "vanishes"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Line:
-    """A web with one parameter moving between two values. `values` are those of the batch's varied ones."""
-
-    batch: Batch
-    values: np.ndarray
-    path: str
-    low: float
-    high: float
-
-    @cached_property
-    def coordinates(self) -> Coordinates:
-        return Coordinates.of(self.batch)
-
-    @property
-    def row(self) -> int:
-        return self.batch.varied.index(self.path)
-
-    def value(self, share: float | np.ndarray) -> float | np.ndarray:
-        return self.low * (1 - share) + self.high * share
-
-    def share(self, value: float) -> float:
-        return float(value - self.low) / (self.high - self.low)
-
-    def varied(self, shares: float | np.ndarray) -> np.ndarray:
-        """The varied parameters at shares of the way along the line."""
-        varied = np.repeat(self.values[:, None], np.size(shares), axis=1)
-        varied[self.row] = self.value(shares)
-        return varied
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
 class Orbits:
     """The system for one period and one set of species. `typical` holds the size of each state's group."""
 
     line: Line
     typical: np.ndarray
-    present: tuple[bool, ...]
+    present: Community
     period: int
 
     @property
@@ -81,8 +49,9 @@ class Orbits:
 
     @cached_property
     def rows(self) -> np.ndarray:
-        """The states of the resources and the present species."""
-        return np.flatnonzero(~self.line.coordinates.states_of(~np.array(self.present, bool)))
+        """The states of the resources that change and of the present species."""
+        rows = np.flatnonzero(~self.line.coordinates.states_of(~np.array(self.present, bool)))
+        return rows[~np.isin(rows, list(self.line.fixed))]
 
     @cached_property
     def columns(self) -> np.ndarray:
@@ -109,6 +78,7 @@ class Orbits:
         members, scaled = self.line.coordinates.members, point * self.units
         shape, amounts = (members / members.sum(axis=1, keepdims=True)).sum(axis=0), np.zeros(len(members))
         shape[self.rows], amounts[self.species] = np.split(scaled[:-1], [len(self.rows)])
+        shape[list(self.line.fixed)] = list(self.line.fixed.values())
         return shape, amounts
 
     def pack(self, shape: np.ndarray, amounts: np.ndarray, share: float) -> np.ndarray:

@@ -1,6 +1,8 @@
 """The branches, cycles and ranges of one line, as tables."""
 
 import dataclasses
+from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,9 @@ from fishweb.foodweb._long_run.ramp import PATIENCE
 from fishweb.foodweb._long_run.search import find_attractors
 from fishweb.foodweb._tipping.continuation import Node
 from fishweb.foodweb._tipping.diagram import Branch, Diagram
-from fishweb.foodweb._tipping.hysteresis_scan import Stretch
-from fishweb.foodweb._tipping.system import QUICK_RTOL, Line
+from fishweb.foodweb._tipping.line import Line, Settled
+from fishweb.foodweb._tipping.ranges import Ranges
+from fishweb.foodweb._tipping.system import QUICK_RTOL
 
 _CYCLE_SAMPLES = 16
 _INSTANT = 2.0**-30
@@ -46,16 +49,6 @@ def branch_table(diagram: Diagram) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=names, dtype=float)
 
 
-def _merged(stretches: list[Stretch]) -> list[tuple[float, float]]:
-    spans: list[tuple[float, float]] = []
-    for stretch in sorted(stretches, key=lambda stretch: stretch.low):
-        if spans and stretch.low <= spans[-1][1] + 1e-5:
-            spans[-1] = spans[-1][0], max(spans[-1][1], stretch.high)
-        else:
-            spans.append((stretch.low, stretch.high))
-    return spans
-
-
 def _extremes(line: Line, shares: np.ndarray, state: np.ndarray) -> dict[str, Any]:
     batch, varied = line.batch, line.varied(shares)
     columns = {line.path: line.value(shares)}
@@ -64,7 +57,7 @@ def _extremes(line: Line, shares: np.ndarray, state: np.ndarray) -> dict[str, An
         columns["period"] = np.where(found.repeats, np.nan, found.period)
         extremes = {"min": found.min, "max": found.max}
     else:
-        kept = batch.advance(varied, state, 256).outputs[128:]
+        kept = batch.advance(varied, state, 640).outputs[128:]
         extremes = {"min": kept.min(axis=0), "max": kept.max(axis=0)}
     outputs = enumerate(batch.model.outputs)
     return columns | {
@@ -72,19 +65,29 @@ def _extremes(line: Line, shares: np.ndarray, state: np.ndarray) -> dict[str, An
     }
 
 
-def cycle_table(line: Line, stretches: list[Stretch]) -> pd.DataFrame:
+def _irregular(ranges: Ranges) -> Iterator[tuple[float, float, list[Settled]]]:
+    """The ends and the samples of each piece of a simulated stretch that lies on no branch."""
+    on_orbit = ranges.follower.on_orbit
+    for stretch in ranges.stretches:
+        pieces = [(orbit, list(group)) for orbit, group in groupby(stretch.samples, on_orbit)]
+        for position, (orbit, samples) in enumerate(pieces):
+            if not orbit:
+                before = pieces[position - 1][0] if position else None
+                after = pieces[position + 1][0] if position + 1 < len(pieces) else None
+                low = min(samples[0].share, before.high if before else 1)
+                high = max(samples[-1].share, after.low if after else 0)
+                if high > low:
+                    yield low, high, samples
+
+
+def cycle_table(ranges: Ranges) -> pd.DataFrame:
     """The extremes on irregular attractors: yearly ones after 128 years, or without seasons the true ones."""
-    outputs, frames = line.batch.model.outputs, []
-    stretches = [stretch for stretch in stretches if stretch.stop and stretch.stop.decided]
-    for present in dict.fromkeys(stretch.present for stretch in stretches):
-        alike = [stretch for stretch in stretches if stretch.present == present]
-        stops = [stretch.stop for stretch in alike if stretch.stop]
-        for low, high in _merged(alike):
-            shares = np.linspace(low, high, _CYCLE_SAMPLES)
-            state = np.column_stack(
-                [min(stops, key=lambda stop: abs(stop.share - at)).state for at in shares]
-            )
-            frames.append(pd.DataFrame({"cycle": len(frames) + 1} | _extremes(line, shares, state)))
+    line, frames = ranges.follower.line, []
+    outputs = line.batch.model.outputs
+    for low, high, samples in sorted(_irregular(ranges), key=lambda piece: piece[0]):
+        shares = np.linspace(low, high, _CYCLE_SAMPLES * (1 + int(2 * (high - low))))
+        state = np.column_stack([min(samples, key=lambda near: abs(near.share - at)).state for at in shares])
+        frames.append(pd.DataFrame({"cycle": len(frames) + 1} | _extremes(line, shares, state)))
     names = [
         "cycle",
         line.path,
@@ -94,19 +97,18 @@ def cycle_table(line: Line, stretches: list[Stretch]) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=names, dtype=float)
 
 
-def species_ranges(line: Line, stretches: list[Stretch]) -> list[dict[str, Any]]:
+def range_table(ranges: Ranges) -> pd.DataFrame:
     """For each species, where an attractor holds it, and where one that lacks it exists as well."""
-    rows = []
-    for position, species in enumerate(line.batch.model.species):
-        holding, lacking = (
-            _merged([p for p in stretches if p.present[position] == there]) for there in (True, False)
+    line = ranges.follower.line
+    rows = [
+        (name, state, line.value(low), line.value(high))
+        for species, name in enumerate(line.species)
+        for state, spans in (
+            ("persists", ranges.holding[species]),
+            ("two_states", ranges.two_states(species)),
         )
-        both = [
-            (max(a, c), min(b, d)) for a, b in holding for c, d in lacking if min(b, d) - max(a, c) > 1e-5
-        ]
-        for state, spans in (("persists", holding), ("two_states", both)):
-            rows += [
-                {"species": species, "state": state, "lower": line.value(low), "upper": line.value(high)}
-                for low, high in spans
-            ]
-    return rows
+        for low, high in spans
+    ]
+    return pd.DataFrame(rows, columns=["species", "state", "lower", "upper"]).astype(
+        {"lower": float, "upper": float}
+    )

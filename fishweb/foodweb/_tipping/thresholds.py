@@ -1,65 +1,140 @@
 """A row for each threshold, whether located exactly or bracketed by simulation."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from fishweb.foodweb._long_run.invasion import invasion_rates
-from fishweb.foodweb._long_run.ramp import PATIENCE
-from fishweb.foodweb._long_run.search import find_attractors
-from fishweb.foodweb._tipping.continuation import Node
-from fishweb.foodweb._tipping.diagram import Branch, Diagram
-from fishweb.foodweb._tipping.hysteresis_scan import Loss
-from fishweb.foodweb._tipping.seeds import Seeds
+from fishweb.foodweb._tipping.diagram import Branch
+from fishweb.foodweb._tipping.line import Line, Settled
+from fishweb.foodweb._tipping.ranges import Ranges
 from fishweb.foodweb._tipping.sensitivity import critical_mode, threshold_derivatives
-from fishweb.foodweb._tipping.system import QUICK_RTOL, VANISHES, Line
+from fishweb.foodweb._tipping.stretches import FALLING, RISING, End
+from fishweb.foodweb._tipping.system import QUICK_RTOL
 from fishweb.foodweb._tipping.tables import orbit_outputs
 
+Row = dict[str, Any]
 KINDS = ("fold", "invasion", "period_doubling", "cycle_onset")
-_SAME_LOSS = 5e-3  # As a share of the line.
-_DIRECTIONS = {1: "rising", -1: "falling"}
+_DIRECTIONS = {RISING: "rising", FALLING: "falling"}
 
 
-def threshold_row(
-    line: Line, kind: str, period: float, species: str, bracket: tuple[float, float], **more: Any
-) -> dict[str, Any]:
-    low, high = (float(line.value(share)) for share in bracket)
-    row = {"kind": kind, "period": period, "species": species, "collapse": False, line.path: (low + high) / 2}
-    return row | {"direction": "", "stable": True, "method": "simulation", "lower": low, "upper": high} | more
+def thresholds(ranges: Ranges, starts: Sequence[Settled | None], sensitivity: bool) -> list[Row]:
+    """Each event on a branch and each change of community, once. A change has a row for each species."""
+    line, on_ramps = ranges.follower.line, ranges.on_ramps(starts)
+    events = {
+        branch.nodes[position]: _event_row(branch, position, stable, sensitivity)
+        for branch in ranges.follower.diagram.branches
+        for position, stable in _events(branch)
+    }
+    places: dict[End, list[End]] = {}
+    for end in ranges.ends:
+        places.setdefault(end.place, []).append(end)
+    rows = []
+    for place, ends in places.items():
+        event = {end.node: events.pop(end.node, None) for end in ends if end.node}.get(place.node)
+        rows += _changes(ranges, on_ramps, ends, event or _bracket_row(line, place)) or [event] * bool(event)
+    rows = sorted(
+        [*rows, *events.values()],
+        key=lambda row: (not row["collapse"], not row["recovery"], not row["stable"], row["method"]),
+    )
+    distinct: list[Row] = []
+    for row in rows:
+        if not any(_same(line, row, other) for other in distinct):
+            distinct.append(row)
+    return sorted(distinct, key=lambda row: (row[line.path], row["collapse"], row["species"]))
 
 
-def exact_thresholds(diagram: Diagram, losses: list[Loss], sensitivity: bool) -> list[dict[str, Any]]:
-    line, rows = diagram.line, []
-    names = line.batch.model.species
-    for branch in diagram.branches:
-        for position, stable in _events(branch):
-            node = branch.nodes[position]
-            share = float(node.point[-1])
-            orbits, kind = branch.orbits, str(node.event)
-            eigenvalue, _, mode = critical_mode(orbits, node, orbits.linearise(node.point, QUICK_RTOL)[1])
-            hopf = orbits.equilibria and kind == "cycle_onset"
-            kind, species = "hopf" if hopf else kind, node.invader or _most_moved(line, mode)
-            row = threshold_row(line, kind, orbits.period, species, (share, share))
-            row["cycle_period"] = 2 * np.pi / eigenvalue.imag if hopf else np.nan
-            row |= {"stable": stable, "method": "continuation"}
-            row |= dict(
-                zip(line.batch.model.outputs, orbit_outputs(branch, [node]).mean(axis=0)[:, 0], strict=True)
-            )
-            if node.invader:
-                before = branch.nodes[position - 1]
-                can_return_below = before.local.invasion_rates[node.invader] * (share - before.point[-1]) > 0
-                row["direction"] = _DIRECTIONS[1 if can_return_below else -1]
-            if sensitivity:
-                row["derivatives"] = threshold_derivatives(branch.orbits, node)
-            lost = {
-                names[loss.species]: _DIRECTIONS[loss.direction] for loss in losses if _happens_at(loss, node)
-            }
-            if (node.invader and node.invader not in lost) or not lost:
-                rows.append(row)
-            for name, direction in lost.items():
-                cause = "displacement" if node.invader not in (None, name) else kind
-                rows.append(row | {"kind": cause, "species": name, "collapse": True, "direction": direction})
-    return rows
+def _row(line: Line, kind: str, period: float, species: str, shares: Sequence[float], method: str) -> Row:
+    value, low, high = (float(line.value(share)) for share in shares)
+    row = {"kind": kind, "period": period, "species": species, "collapse": False, line.path: value}
+    row |= {"direction": "", "stable": True, "method": method, "lower": low, "upper": high}
+    return row | {"recovery": False, "replaced_by": ""}
+
+
+def _bracket_row(line: Line, end: End) -> Row:
+    # A branch that broke off ends somewhere between its last orbit and the run past it.
+    bracket = sorted((end.sure, end.after.share)) if end.node and end.after else end.bracket
+    return _row(
+        line, "invasion" if end.invaders else "crisis", np.nan, "", (end.share, *bracket), "simulation"
+    )
+
+
+def _event_row(branch: Branch, position: int, stable: bool, sensitivity: bool) -> Row:
+    node, orbits = branch.nodes[position], branch.orbits
+    line, share = orbits.line, float(node.point[-1])
+    eigenvalue, _, mode = critical_mode(orbits, node, orbits.linearise(node.point, QUICK_RTOL)[1])
+    kind = "hopf" if orbits.equilibria and node.event == "cycle_onset" else str(node.event)
+    row = _row(
+        line, kind, orbits.period, node.invader or _most_moved(line, mode), [share] * 3, "continuation"
+    )
+    row |= {"stable": stable, "cycle_period": 2 * np.pi / eigenvalue.imag if kind == "hopf" else np.nan}
+    row |= dict(zip(line.batch.model.outputs, orbit_outputs(branch, [node]).mean(axis=0)[:, 0], strict=True))
+    if node.invader:
+        before = branch.nodes[position - 1]
+        can_return_below = before.local.invasion_rates[node.invader] * (share - before.point[-1]) > 0
+        row["direction"] = _DIRECTIONS[RISING if can_return_below else FALLING]
+    if sensitivity:
+        row["derivatives"] = threshold_derivatives(orbits, node)
+    return row
+
+
+def _changes(ranges: Ranges, on_ramps: set[End], ends: list[End], base: Row) -> list[Row]:
+    """The rows for the species that come or go at one place, at which these ends meet.
+
+    A loss is a collapse if a slow ramp along the line meets it, or no attractor holds the species beyond it.
+    A gain is a recovery if no attractor lacks the species beyond it.
+    """
+    names, rows = ranges.follower.line.species, {}
+    invaders = {species for end in ends for species in end.invaders}
+    for end in ends:
+        for species in {*end.invaders, *end.gained}:
+            recovery = ranges.is_last(end, species)
+            if recovery or species in invaders:
+                words = {"kind": "invasion", "direction": _DIRECTIONS[-end.direction], "recovery": recovery}
+                rows[species] = base | {"species": names[species]} | words
+    for end in ends:
+        for species in end.lost:
+            collapse = end in on_ramps or ranges.is_last(end, species)
+            if species not in rows and (collapse or base["method"] == "simulation"):
+                rows[species] = base | {"species": names[species], "direction": _DIRECTIONS[end.direction]}
+                rows[species]["kind"] = "displacement" if invaders else base["kind"]
+            if collapse:
+                rows[species] |= {
+                    "collapse": True,
+                    "replaced_by": ", ".join(names[new] for new in end.gained),
+                }
+    rising = [end for end in ends if end.direction == RISING and end.invaders and set(end.lost) & invaders]
+    if rising:
+        # Each invades the other's community, on opposite sides of one value.
+        leaving = min(set(rising[0].lost) & invaders)
+        rows[leaving] |= {
+            "kind": "exchange",
+            "replaced_by": ", ".join(names[new] for new in rising[0].invaders),
+        }
+        rows = {species: row for species, row in rows.items() if species not in rising[0].invaders}
+    if (
+        base["species"]
+        and base["kind"] != "invasion"
+        and rows
+        and not any(r["collapse"] for r in rows.values())
+    ):
+        return [base, *rows.values()]
+    return list(rows.values())
+
+
+def _same(line: Line, row: Row, other: Row) -> bool:
+    """Whether two rows are one threshold, reached along two branches or stretches."""
+    outputs, width = line.batch.model.outputs, line.high - line.low
+    apart = max(row["lower"], other["lower"]) - min(row["upper"], other["upper"])
+    if "simulation" in (row["method"], other["method"]):
+        alike = row["kind"] == other["kind"] or (row["collapse"] and other["collapse"])
+        same_species = (row["species"], row["direction"]) == (other["species"], other["direction"])
+        return alike and same_species and other["stable"] and apart < 1e-3 * width
+    return (
+        (row["kind"], row["period"], row["species"]) == (other["kind"], other["period"], other["species"])
+        and apart < 2e-4 * width
+        and np.allclose([row[name] for name in outputs], [other[name] for name in outputs], rtol=0.02, atol=0)
+    )
 
 
 def _events(branch: Branch) -> list[tuple[int, bool]]:
@@ -85,70 +160,8 @@ def _events(branch: Branch) -> list[tuple[int, bool]]:
     return events
 
 
-def _happens_at(loss: Loss, node: Node) -> bool:
-    """A species that fades away is lost at the invasion point of the branch without it."""
-    if loss.node is None:
-        return False
-    fades = loss.node.event == VANISHES and node.event == "invasion"
-    return loss.node is node or (fades and abs(loss.node.point[-1] - node.point[-1]) < 1e-5)
-
-
 def _most_moved(line: Line, mode: np.ndarray) -> str:
     """The species whose stages change most, relative to its biomass, in the mode that turns unstable."""
     model = line.batch.model
     moved = line.coordinates.members @ np.abs(mode)
     return model.species[int(moved.argmax())] if moved.any() else model.states[int(np.abs(mode).argmax())]
-
-
-def simulated_losses(line: Line, losses: list[Loss]) -> list[dict[str, Any]]:
-    rows, names = [], line.batch.model.species
-    known = [loss for loss in losses if loss.node and loss.node.event in (*KINDS, VANISHES)]
-    for loss in losses:
-        # Several scans may reach one loss, and one of them by way of an exact threshold.
-        if not any(
-            (loss.species, loss.direction) == (other.species, other.direction)
-            and loss.bracket[0] - _SAME_LOSS < np.mean(other.bracket) < loss.bracket[1] + _SAME_LOSS
-            for other in known
-        ):
-            known.append(loss)
-            direction = _DIRECTIONS[loss.direction]
-            rows.append(
-                threshold_row(
-                    line,
-                    "crisis",
-                    np.nan,
-                    names[loss.species],
-                    loss.bracket,
-                    collapse=True,
-                    direction=direction,
-                )
-            )
-    return rows
-
-
-def simulated_invasions(line: Line, seeds: Seeds) -> list[dict[str, Any]]:
-    """Invasion points in a community that cycles irregularly, by repeated subdivision."""
-    rows, shares = [], seeds.shares
-    for species, (residents, rates) in seeds.irregular_residents.items():
-        for gap in np.flatnonzero(rates[:-1] * rates[1:] < 0):
-            low, high, regular = shares[gap], shares[gap + 1], residents.repeats[gap : gap + 2].all()
-            state = residents.final[:, [gap]]
-            while high - low > 1e-3 and not regular:
-                inner = np.linspace(low, high, 10)
-                varied = line.varied(inner[1:-1])
-                found = find_attractors(line.batch, varied, np.repeat(state, 8, axis=1), PATIENCE)
-                signs = np.sign(
-                    [rates[gap], *invasion_rates(line.batch, varied, found, species), rates[gap + 1]]
-                )
-                beyond = int(np.argmax(signs == signs[-1]))
-                within = int(np.flatnonzero(signs[:beyond] == signs[0])[-1])
-                if beyond - within > 4:
-                    break  # Too many runs were undecided to narrow it.
-                low, high = inner[within], inner[beyond]
-                regular = bool(np.array([False, *found.repeats, False])[[within, beyond]].all())
-            if not regular:
-                direction = _DIRECTIONS[1 if rates[gap] > 0 else -1]
-                rows.append(
-                    threshold_row(line, "invasion", np.nan, species, (low, high), direction=direction)
-                )
-    return rows
