@@ -107,7 +107,7 @@ def differences(result, record, species):
         def wide(covered, way, at):
             """A window narrower than the tolerance does not count, unless the line cuts it short."""
             beyond = way * (values - at)
-            return covered[(beyond > near / 8) & (beyond < near)].all()
+            return bool(covered[(beyond > near / 8) & (beyond < near)].all())
 
         losses, collapses, gains, recoveries = [], [], [], []
         for way, at, before, after, grew, ramp in record["edges"]:

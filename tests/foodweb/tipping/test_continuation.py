@@ -79,7 +79,7 @@ def test_two_real_multipliers_with_product_1_are_no_threshold():
 
 def test_a_closed_branch_is_followed_once():
     nodes, reason = trace(system_of(lambda x, p: x + 0.3 * (1 - x**2 - p**2)), [1, 0], -2, 2)
-    assert (events(nodes), reason) == ([("fold", 1), ("fold", -1)], None)
+    assert (events(nodes), reason) == ([("fold", 1), ("fold", -1), ("closed", nodes[-1].point[-1])], None)
 
 
 def test_a_branch_that_breaks_off_says_where_and_why():

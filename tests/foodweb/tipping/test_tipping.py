@@ -96,7 +96,7 @@ def test_a_slow_ramp_brackets_the_same_collapse(baltic):
     row = batch.varied.index("cod.fishing")
     varied = np.repeat(values[:, None], 3, axis=1)
     varied[row, 1], varied[batch.varied.index("clupeid.fishing"), 2] = 0.9, 1.0
-    kept, lost, _ = ramp(batch, varied, batch.start(varied), row, 1.0, "cod", first_step=0.6 / 16)
+    kept, lost = ramp(batch, varied, batch.start(varied), row, 1.0, "cod", first_step=0.6 / 16)
     assert kept[0] < 0.482765 < lost[0] + 1e-3 < kept[0] + 2e-3
     np.testing.assert_array_equal([kept[1:], lost[1:]], [[np.nan, 1.0], [0.9, np.nan]])
 

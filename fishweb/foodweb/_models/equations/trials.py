@@ -142,6 +142,7 @@ class Trials:
             *(np.where(np.isfinite(its), its, other) for its, other in zip(zero, trace, strict=True))
         )
         moves = np.concatenate([near.change[rows], near.after[rows]]) / np.tile(self.scales[rows], 2)[:, None]
+        moves = np.nan_to_num(moves, posinf=0, neginf=0)  # An overflow at an absurd state shows nothing.
         broken = (np.isfinite(trace[part]) & ~np.isfinite(zero[part]) for part in (0, 1, 3))
         undefined = any(part.any() for part in broken) or self.traced.has_root_of_state
         # A changed share may have passed 1, where a negative rate means nothing.
