@@ -86,6 +86,7 @@ class Web:
     def settle(self, state, fishing):
         """The species that last, the last state, and the rare species that grew on the way."""
         years, earlier, grew = FIRST_YEARS, np.nan, np.zeros(len(self.species), bool)
+        was_rare, returned = self.members @ state < RARE * self.unit, np.zeros_like(grew)
         state = self.run(state, fishing, years)[-1]
         for _ in range(24):
             record = self.run(state, fishing, years)
@@ -94,6 +95,8 @@ class Web:
             weights = np.sin(np.pi * (np.arange(years) + 0.5) / years) ** 2
             growth = weights @ np.log((totals[1:] + 1e-300) / np.maximum(totals[:-1], TRACE)) / weights.sum()
             rare = peak < RARE
+            returned |= was_rare & (peak > 10 * SEED)
+            was_rare |= totals.min(axis=0) < RARE
             logs = np.log(record[-33:, ~self.members[rare].any(axis=0)] + 1e-9 * self.unit)
             repeats = np.abs(logs[:-1] - logs[-1]).max(axis=1, initial=0).min() < RTOL
             level = np.abs(np.log(peak / earlier)) < 0.03
@@ -101,7 +104,8 @@ class Web:
             if steady or years == MOST_YEARS * self.patience:
                 returning = rare & (growth > 0) & ~grew
                 if not returning.any():
-                    kept = np.where(rare, growth > 0, ~(peak < 0.5 * earlier))
+                    # A species that came back and is still swinging lives by boom and bust.
+                    kept = np.where(rare, growth > 0, ~(peak < 0.5 * earlier)) | (returned & ~steady)
                     return tuple(kept.tolist()), self.scaled(state, ~kept, TRACE), grew
                 grew |= returning
                 state, years, earlier = self.scaled(state, returning, SEED), FIRST_YEARS, np.nan

@@ -14,7 +14,7 @@ CAUSES = {
     "invalid": "a parameter was not finite or out of its range",
     "undecided": "it had not settled in the years allowed; allow more years",
     "underflow": "a species fell below the least number that can be computed, and would later have returned; "
-    "use float64, or treat so deep a crash as a collapse",
+    "treat so deep a crash as a collapse, or use float64 if the run was in float32",
     "negative": "a state fell below zero, which only a run of fixed length can follow; shift its zero",
 }
 MAX_STEPS = 4096
