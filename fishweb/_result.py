@@ -17,6 +17,7 @@ from fishweb._core.errors import InputError, unknown_name
 from fishweb.io._files import check_output, replacing
 from fishweb.io._json import write_json
 from fishweb.io._store import read_netcdf, write_netcdf
+from fishweb.io._table import readings
 from fishweb.io._write import write_csv
 
 if TYPE_CHECKING:
@@ -153,8 +154,13 @@ class Result(ABC):
         """The object that the analysis hands to users, which `load` must give back."""
         return self
 
+    def _readings(self) -> list[str]:
+        """For each table that was read, the columns that were used and those that were left."""
+        return readings(self.settings)
+
     def __repr__(self) -> str:
-        return "\n".join([self.summary(), *(f"Warning: {warning}" for warning in self.warnings)])
+        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        return "\n".join([self.summary(), *self._readings(), *warnings])
 
     def _repr_html_(self) -> str:
         from fishweb._plot.notebook import fragment

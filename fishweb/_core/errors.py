@@ -23,6 +23,7 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a name that does not exist, with the nearest ones that do."""
     names = list(valid)
     nearest = difflib.get_close_matches(str(name), names, n=3, cutoff=0.5)
+    nearest = nearest or [one for one in names if str(name).casefold() in one.casefold()][: 3 * bool(name)]
     if nearest:
         return InputError(f"Unknown {kind} {name!r}. Did you mean {' or '.join(nearest)}?")
     listed = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")

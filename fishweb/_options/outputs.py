@@ -65,6 +65,8 @@ def finish(result: "Result", outputs: Sequence[Path] | None) -> None:
     summary = result.summary()
     with clock.hidden():
         print(summary, flush=True)
+        for line in result._readings():
+            print(line, file=sys.stderr)
         for warning in result.warnings:
             print(f"Warning: {warning}", file=sys.stderr)
     # Data first, so that a figure that cannot be drawn loses nothing.

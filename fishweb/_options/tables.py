@@ -7,7 +7,7 @@
         finish(surplus.fit(file, columns=columns), outputs)
 
 The command receives `file` as a TableFile that carries --sheet, --header-row, --rows, --decimal,
---separator, --encoding, --missing and --fractional-years, and `columns` as `{role: header}` from
+--separator, --encoding, --missing, --fractional-years and --where, and `columns` as `{role: header}` from
 --column. Further files get options under their own name: `@reads_tables("file", "pairs")` adds
 --pairs-sheet and so on. An optional file is `Annotated[TableFile | None, typer.Option(...)] = None`.
 """
@@ -47,6 +47,7 @@ _OPTIONS = {
     "encoding": ("NAME", "A code page such as cp1252 or mac_roman."),
     "missing": ("CODE", "A further code for a missing value, such as -999. Repeatable."),
     "fractional_years": ("round|floor", "What to do with years such as 1991.5."),
+    "where": ("HEADER=VALUE", "Keep only the rows that have this value. Repeatable."),
 }
 
 
@@ -62,8 +63,11 @@ class _CommandLineFile(TableFile):
             value = ":".join(str(end or "") for end in value)
         return flag if value is None else f"{flag} {shlex.quote(str(value))}"
 
-    def _mapping(self, role: str) -> str:
-        return f"--column {shlex.quote(f'{role}=HEADER')}"
+    def _mapping(self, role: str, header: str | None = None) -> str:
+        return "--column " + shlex.quote(f"{role}={header or 'HEADER'}")
+
+    def _where(self, header: str, value: str) -> str:
+        return self._option("where", f"{header}={value}")
 
 
 def reads_tables(*files: str) -> Callable[[Command], Command]:
@@ -103,7 +107,7 @@ def _parameter(prefix: str, option: str) -> inspect.Parameter:
     metavar, help_text = _OPTIONS[option]
     if prefix:
         help_text = f"As {_flag('', option)}, for {_flag('', prefix[:-1])}."
-    kind = list[str] | None if option == "missing" else str | None
+    kind = list[str] | None if option in ("missing", "where") else str | None
     return inspect.Parameter(
         f"table_{prefix}{option}",
         inspect.Parameter.KEYWORD_ONLY,
@@ -125,6 +129,14 @@ def _table_file(path: Path | None, prefix: str, texts: dict[str, Any]) -> TableF
         text = options["header_row"]
         first, last = _span(_flag(prefix, "header_row"), text, single=True)
         options["header_row"] = first if first == last else (first, last)
+    if "where" in options:
+        conditions: dict[str, list[str]] = {}
+        for text in options["where"]:
+            ((header, value),) = parse_assignments(
+                _flag(prefix, "where"), [text], form="HEADER=VALUE"
+            ).items()
+            conditions.setdefault(header, []).append(value)
+        options["where"] = conditions
     return _CommandLineFile(path, prefix=prefix, **options)
 
 

@@ -15,7 +15,7 @@ from fishweb._core.progress import clock
 from fishweb._core.runtime import cache_compiled_code, when_jax_loads
 from fishweb._options.outputs import command_line
 from fishweb.age import _commands as age
-from fishweb.cli import _example, _show
+from fishweb.cli import _example, _read, _show
 from fishweb.decline._command import decline
 from fishweb.foodweb._commands import COMMANDS
 from fishweb.mar import _commands as mar
@@ -33,6 +33,7 @@ app.add_typer(mar.app, name="mar")
 app.add_typer(age.app, name="age")
 app.command()(decline)
 app.command()(_example.example)
+app.command()(_read.read)
 app.command()(_show.show)
 
 

@@ -55,15 +55,17 @@ def read_study(data: TableSource, pairs: Pairs, units: TableSource | None, setti
         source, _PAIRS, ["piscivore", "forage"], columns, complete=["piscivore", "forage"]
     )
     candidates, warnings = _candidates(table, settings.min_overlap)
-    series = ram.read_series(data, columns={r: columns[r] for r in ram.ROLES if r in columns}, units=units)
-    stocks = Catalogue(series.frame, settings)
-
     paired = candidates.loc[candidates["paired"]]
     used, named = _names(paired), _names(candidates)
-    _check_exclusions(settings, [*stocks.names, *named])
+    own = {role: columns[role] for role in ram.ROLES if role in columns}
+    series = ram.read_series(
+        data, columns=own, units=units, stocks=None if settings.assessments else list(used)
+    )
+    stocks = Catalogue(series.frame, settings)
+    _check_exclusions(settings, [*series.every_stock, *named])
     known = {*stocks.names, *settings.exclusions}
     if unknown := [name for name in used if name not in known]:
-        nearest = difflib.get_close_matches(unknown[0], stocks.names, n=2)
+        nearest = difflib.get_close_matches(unknown[0], series.every_stock, n=2)
         raise InputError(
             f"The pairs name the stock {unknown[0]!r}"
             + (f" (did you mean {' or '.join(nearest)}?)" if nearest else "")
@@ -82,7 +84,8 @@ def read_study(data: TableSource, pairs: Pairs, units: TableSource | None, setti
         groups={
             str(name): list(rows.unique()) for name, rows in paired.groupby("piscivore", sort=False)["forage"]
         },
-        dropped=dropped + [(name, "unpaired", "in no pair") for name in stocks.names if name not in named],
+        dropped=dropped
+        + [(name, "unpaired", "in no pair") for name in series.every_stock if name not in named],
         warnings=[*series.notices, *table.notices, *warnings],
         sources=series.settings | {"pairs": table.settings},
     )

@@ -9,6 +9,7 @@ from fishweb._core.text import some
 from fishweb.io._cells import (
     MISSING,
     MOST_CELLS,
+    BrokenRow,
     Cells,
     Column,
     Row,
@@ -18,6 +19,7 @@ from fishweb.io._cells import (
     shown,
     too_many_cells,
 )
+from fishweb.io._exports import stocksmart
 from fishweb.io._header import find_header
 from fishweb.io._numbers import calendar_year
 from fishweb.io._rows import extent, filled, has_values, is_comment, is_value
@@ -30,6 +32,12 @@ def fill_columns(table: Cells, rows: list[Row], wanted: Collection[str]) -> None
     file = table.file
     if not rows:
         raise InputError(f"{table.name} is empty. Give a table with a header row and data below it.")
+    if stocksmart.is_export(rows) and not (file.header_row or (file.rows and file.rows[0])):
+        columns, numbers = stocksmart.long_columns(rows)
+        for at, (header, cells) in enumerate(columns.items()):
+            add_column(table, header, cells, numbers, at)
+        if table.columns:
+            return
     headers, header_end = find_header(table, rows, wanted)
     first, last = file.rows or (None, None)
     body = [row for row in rows if max(header_end + 1, first or 0) <= row.number <= (last or row.number)]
@@ -41,6 +49,8 @@ def fill_columns(table: Cells, rows: list[Row], wanted: Collection[str]) -> None
         )
     if table.separator is not None:
         headers = _fitted_to_rows(table, headers, body)
+        if broken := {row.number for row in table.broken}:
+            body = [row for row in body if row.number not in broken]
     width = max(len(headers), max(extent(row.cells) for row in body))
     if width * len(body) > MOST_CELLS:
         raise too_many_cells(table.name)
@@ -147,7 +157,7 @@ def _are_row_names(table: Cells, headers: list[str], body: list[Row]) -> bool:
 
 
 def _fitted_to_rows(table: Cells, headers: list[str], body: list[Row]) -> list[str]:
-    """Check that the rows of a text file line up with its headers, allowing for R's row names."""
+    """Note the rows of a text file that do not line up with its headers, allowing for R's row names."""
     width = len(headers)
     one_more = all(len(row.cells) == width + 1 for row in body) and any(row.cells[-1] for row in body)
     if one_more and _are_row_names(table, headers, body):
@@ -159,10 +169,10 @@ def _fitted_to_rows(table: Cells, headers: list[str], body: list[Row]) -> list[s
                 " ": "Write NA for a missing value, and put quotation marks around text with spaces.",
                 ",": "Put quotation marks around cells with commas, or give every column a header.",
             }.get(table.separator or "", "Give every column a header.")
-            raise InputError(
-                f"{table.name}, row {row.number} has {extent(row.cells)} cells under {width} headers. "
-                + remedy
-            )
+            found = f"{table.name}, row {row.number} has {extent(row.cells)} cells under {width} headers."
+            table.broken.append(BrokenRow(row.number, row.cells, InputError(f"{found} {remedy}")))
+    if len(table.broken) == len(body):
+        raise table.broken[0].error
     if short := [row.number for row in body if len(row.cells) < extent(headers)]:
         table.notices.append(
             f"{table.name}: fewer cells than headers in {rows_named(short)}; the rest count as missing."

@@ -32,9 +32,25 @@ class Row(NamedTuple):
     quoted: bool = False
 
 
+class Uncalculated(str):
+    """A workbook's formula, which stands in for the value that it lacks."""
+
+
+class BrokenRow(NamedTuple):
+    """A row whose cells do not line up with the headers. It is refused unless it proves unwanted."""
+
+    number: int
+    cells: list[Any]
+    error: InputError
+
+
 @dataclasses.dataclass
 class Column:
-    """`origins` holds each cell's own header where reshaping has mixed several columns."""
+    """A header with its cells.
+
+    `origins` holds each cell's own header where reshaping has mixed several columns, and `remarks`
+    what a user must be told if that cell is used.
+    """
 
     header: str
     cells: list[Any]
@@ -42,6 +58,7 @@ class Column:
     origins: Sequence[str] | None = None
     named: bool = True
     counts_rows: bool = False
+    remarks: Sequence[str | None] | None = None
 
     def take(self, positions: Sequence[int]) -> "Column":
         return dataclasses.replace(
@@ -49,7 +66,13 @@ class Column:
             cells=[self.cells[position] for position in positions],
             rows=[self.rows[position] for position in positions],
             origins=self.origins and [self.origins[position] for position in positions],
+            remarks=self.remarks and [self.remarks[position] for position in positions],
         )
+
+    @property
+    def sources(self) -> list[str]:
+        """The headers in the file from which the cells came."""
+        return list(dict.fromkeys(self.origins or [self.header]))
 
 
 @dataclasses.dataclass
@@ -61,6 +84,8 @@ class Cells:
     columns: list[Column]
     notices: list[str]
     separator: str | None = None
+    broken: list[BrokenRow] = dataclasses.field(default_factory=list)
+    export_stock: str | None = None  # In a database's export, the header of the stocks' names.
 
     def place(self, column: Column, position: int) -> str:
         header = column.origins[position] if column.origins else column.header
@@ -72,7 +97,7 @@ class Cells:
     def find(self, header: str) -> list[Column]:
         """The columns with this header: as spelled, or else in any case, or else with any punctuation."""
         for form in (str.strip, fold, fold_punctuation):
-            wanted = form(header)
+            wanted = form(trim(header))
             if found := [column for column in self.columns if form(column.header) == wanted]:
                 return found
         return []

@@ -120,6 +120,9 @@ def _matches(row: Row, wanted: Collection[str]) -> int:
 
 def _header_position(sample: list[Row], wanted: Collection[str]) -> int:
     """The best of the rows above the data. Titles may have commas, and lines such as "Version,3" numbers."""
+    for at, row in enumerate(sample[:10]):
+        if any(re.fullmatch(r"\[(19|20)\d\d\]", label(cell)) for cell in row.cells) and not has_values(row):
+            return at  # FishStatJ's years, whose flags make the rows below look like text.
     counted = [row for row in sample if has_values(row)] or sample
     width = collections.Counter(map(filled, counted[len(counted) // 2 :])).most_common(1)[0][0]
     numeric = {at for row in counted[-5:] for at, cell in enumerate(row.cells) if is_value(cell)}

@@ -177,8 +177,6 @@ class NumberReader:
 
     def _not_a_number(self, cell: Any, years: bool) -> str:
         file = self._table.file
-        if self._table.separator is None and str(cell).startswith("="):
-            return f"the formula {shown(cell)} has no saved value. Open the workbook and save it again."
         if file.decimal and is_number(cell):
             return (
                 f"{shown(cell)} is not a number with {file._option('decimal', file.decimal)}. Change either."

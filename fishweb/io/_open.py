@@ -12,10 +12,13 @@ import pandas as pd
 from fishweb._core.errors import InputError
 from fishweb._core.text import some
 from fishweb.io._body import add_column, fill_columns
-from fishweb.io._cells import MOST_BYTES, Cells, fold, label, shown, trim
+from fishweb.io._cells import MOST_BYTES, Cells, fold, fold_punctuation, label, shown, trim
 from fishweb.io._encoding import decode
+from fishweb.io._exports import stocksmart, with_roles
 from fishweb.io._files import read_bytes
 from fishweb.io._header import HEADER_SEARCH_ROWS
+from fishweb.io._numbers import is_number
+from fishweb.io._select import where
 from fishweb.io._source import TableFile, TableSource
 from fishweb.io._text import split_text
 from fishweb.io._workbook import Workbook
@@ -33,11 +36,32 @@ class _Frame(TableFile):
     """Stands for a DataFrame, which has no options for reading."""
 
     def _option(self, name: str, value: Any = None) -> str:
+        if name == "missing" and value is not None:
+            return f"data.replace({value if is_number(value) else repr(value)}, float('nan'))"
         return f"{super()._option(name, value)} on reading the file"
 
 
 def open_cells(source: TableSource, wanted: Collection[str], check: Callable[[Cells], object]) -> Cells:
-    """`wanted` holds folded headers. `check` raises InputError for a sheet that lacks what is needed."""
+    """The rows asked for. The caller must see to those in `broken`.
+
+    Args:
+        source: The user's data.
+        wanted: Folded headers. A database's export gains those that it can fill.
+        check: Raises InputError for a sheet that lacks what is needed.
+    """
+
+    def prepared(table: Cells) -> Cells:
+        conditions = table.file.where or {}
+        later = {header: values for header, values in conditions.items() if not table.find(header)}
+        table = where(table, conditions, last_chance=False)
+        if wanted:
+            table = with_roles(table, {*wanted, *map(fold_punctuation, later)})
+        return where(table, later, last_chance=True)
+
+    return prepared(_as_saved(source, wanted, lambda sheet: check(prepared(sheet))))
+
+
+def _as_saved(source: TableSource, wanted: Collection[str], check: Callable[[Cells], object]) -> Cells:
     if isinstance(source, pd.DataFrame):
         return _from_frame(source)
     file = source if isinstance(source, TableFile) else TableFile(source)
@@ -106,7 +130,7 @@ def _from_workbook(
     filled = [sheet for sheet in book.names if book.rows(sheet, 1)]
     if not filled:
         raise InputError(f"{file.path} is empty. Give a table with a header row and data below it.")
-    if len(filled) == 1:
+    if len(filled) == 1 or stocksmart.is_export(book.rows(filled[0], 12)):
         return read(filled[0])
     suitable, refusals = [], []
     for sheet in filled:

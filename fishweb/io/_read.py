@@ -11,21 +11,27 @@ import numpy as np
 import pandas as pd
 
 from fishweb._core.errors import InputError, unknown_name
-from fishweb.io._cells import Cells, Column, fold, label, rows_named, shown
+from fishweb._core.text import some
+from fishweb.io._cells import Cells, Column, Uncalculated, fold, label, rows_named, shown
+from fishweb.io._doubts import doubts, if_missing, remarks
+from fishweb.io._exports import ROLES
 from fishweb.io._numbers import NumberReader, is_number, is_numeric
 from fishweb.io._open import open_cells
 from fishweb.io._roles import Request, assign, only, others
+from fishweb.io._select import chosen_stocks
 from fishweb.io._source import TableFile, TableSource
 from fishweb.io._table import Table
 
 Kind = Literal["year", "number", "non-negative", "positive", "text"]
 
 
-def read_table(source: TableSource, **options: Any) -> pd.DataFrame:
+def read_table(source: TableSource, *, tidy: bool = False, **options: Any) -> pd.DataFrame:
     """Read a CSV, TSV, space-separated or xlsx table as people save them.
 
     Args:
         source: A file name, a `TableFile` or a DataFrame.
+        tidy: Give an export of ICES, FAO or NOAA as the analyses see it, with columns such as `stock`,
+            `year` and `catch` first, and warn of values that look wrong.
         **options: The options of `TableFile`, such as `sheet="Data"` or `decimal="comma"`.
 
     Returns:
@@ -47,9 +53,13 @@ def read_table(source: TableSource, **options: Any) -> pd.DataFrame:
             if isinstance(source, TableFile)
             else TableFile(source, **options)  # pyright: ignore[reportArgumentType]
         )
-    table = open_cells(source, (), lambda sheet: None)
+    table = open_cells(source, ROLES if tidy else (), lambda sheet: None)
+    for row in table.broken:
+        raise row.error
+    table.notices += remarks(table, table.columns)
     reader = NumberReader(table)
     found: dict[str, Any] = {}
+    columns: dict[str, Column] = {}
     for position, column in enumerate(others(table, {}), 1):
         name = column.header
         if name in found:
@@ -57,8 +67,15 @@ def read_table(source: TableSource, **options: Any) -> pd.DataFrame:
             table.notices.append(
                 f"{table.name}: a repeated header {shown(column.header)} became {shown(name)}."
             )
-        found[name] = _as_found(table, reader, column)
+        found[name], columns[name] = _as_found(table, reader, column), column
     frame = pd.DataFrame(found)
+    if tidy:
+        table.notices += _doubts_without_roles(table, frame, columns)
+    if tidy and table.export_stock:
+        frame = frame.rename(columns={"Year": "year"})
+        frame = frame.loc[
+            :, list(dict.fromkeys([*(role for role in ROLES if role in frame), *frame.columns]))
+        ]
     if repeats := [
         table.columns[0].rows[position] for position in np.flatnonzero(frame.duplicated()).tolist()
     ]:
@@ -68,8 +85,32 @@ def read_table(source: TableSource, **options: Any) -> pd.DataFrame:
     return frame
 
 
+def _doubts_without_roles(table: Cells, frame: pd.DataFrame, columns: dict[str, Column]) -> list[str]:
+    headers = {fold(name): name for name in columns}
+    keys = {headers[role]: role for role in ("stock", "age", "year") if role in headers}
+    measures = {
+        name: column
+        for name, column in columns.items()
+        if name not in keys and frame[name].dtype.kind in "if" and (not table.export_stock or name in ROLES)
+    }
+    groups = [role for role in keys.values() if role != "year"]
+    return doubts(table, frame.astype(dict.fromkeys(measures, float)).rename(columns=keys), measures, groups)
+
+
+def _check_calculated(table: Cells, column: Column) -> None:
+    if table.separator is None and Uncalculated in (types := list(map(type, column.cells))):
+        position = types.index(Uncalculated)
+        raise table.error(
+            column,
+            position,
+            f"the formula {shown(column.cells[position])} has no saved value, as no spreadsheet has "
+            "calculated it. Open the workbook, recalculate it and save it again.",
+        )
+
+
 def _as_found(table: Cells, reader: NumberReader, column: Column) -> Any:
     """A column without a role, as the type that its cells suggest."""
+    _check_calculated(table, column)
     if fold(column.header) == "year":
         with contextlib.suppress(InputError):  # Seasons and mid-years stay as they are.
             years = reader.years(column)
@@ -103,6 +144,9 @@ def read_roles(
     rest: Kind | None = None,
     stack: tuple[str, str] | None = None,
     spread: tuple[str, str] | None = None,
+    stocks: Sequence[str] | None = None,
+    independent: bool = False,
+    some_absent: bool = False,
 ) -> Table:
     """Read the columns that an analysis needs, checked and under the names of their roles.
 
@@ -122,6 +166,9 @@ def read_roles(
             made long: its other headers become the names.
         spread: `(name role, value role)`, neither among the roles. A long table, which has both, is
             made wide, one row per key, before roles are matched.
+        stocks: Keep only these names of the role "stock", before any value is checked.
+        independent: Each stock is analysed alone, so one with broken rows is left out and not refused.
+        some_absent: Not all of `stocks` need be there.
 
     Examples:
         table = read_roles(data, {"year": "year", "catch": "non-negative"}, columns=columns,
@@ -139,7 +186,12 @@ def read_roles(
         read_roles(data, {"year": "year"}, optional=dict.fromkeys(paths, "number"), key=["year"])
     """
     request = Request(required, optional or {}, columns or {}, tuple(key), rest, stack, spread)
-    table, found = assign(open_cells(source, request.wanted, lambda sheet: assign(sheet, request)), request)
+    table = open_cells(source, request.wanted, lambda sheet: assign(sheet, request))
+    names = next(iter(table.find(request.header("stock"))), None) if "stock" in request.kinds else None
+    every_stock = [label(cell) for cell in dict.fromkeys(names.cells if names else ()) if cell is not None]
+    if stocks and some_absent:
+        stocks = [name for name in stocks if name in every_stock]
+    table, found = assign(chosen_stocks(table, names, stocks, independent), request)
     spare = others(table, found)
     extra = _rest(table, spare, found) if rest else {}
     for column in spare:
@@ -149,28 +201,48 @@ def read_roles(
     kinds = {name: request.kinds[name] if name in found else rest or "text" for name in chosen}
     reader = NumberReader(table)
     frame = pd.DataFrame({name: _values(table, reader, chosen[name], kinds[name]) for name in chosen})
+    table.notices += remarks(table, chosen.values())
+    _check_empty(table, chosen, request)
     keys = [role for role in key if role in found]
     years = [name for name in chosen if kinds[name] == "year"]
     frame = _without_blanks(table, frame, chosen, [*keys, *years], [r for r in complete if r in found])
     frame = frame.astype(dict.fromkeys(years, "int64"))
-    for role in (role for role in keys if kinds[role] == "text"):
+    labels = [role for role in dict.fromkeys([*keys, *complete]) if kinds.get(role) == "text"]
+    for role in labels:
         _report_near_twins(table, frame[role].unique(), chosen[role])
     if keys:
         frame = _one_row_per_key(
             table, frame, chosen, keys, [role for role in key if role not in found]
         ).sort_values(keys, kind="stable")
     kept = frame.index.tolist()
+    taken = {name: column.take(kept) for name, column in chosen.items()}
+    measures = [name for name in chosen if kinds[name] not in ("year", "text") and name not in keys]
+    groups = [name for name in chosen if name in ("stock", *labels, *keys) and name != "year"]
+    table.notices += doubts(table, frame, {name: taken[name] for name in measures}, groups)
+    sources = {source for column in taken.values() for source in column.sources}
+    unused = [c.header for c in spare if extra.get(c.header) is not c and c.header not in sources]
     return Table(
         frame=frame.reset_index(drop=True),
         name=table.name,
         headers={name: column.header for name, column in chosen.items()},
         rest=tuple(extra),
-        unused=tuple(column.header for column in spare if extra.get(column.header) is not column),
+        unused=tuple(unused),
+        every_stock=tuple(every_stock),
         notices=tuple(dict.fromkeys(table.notices)),
-        settings=_settings(table.file, request),
+        settings=_settings(table.file, request)
+        | {"used": {name: some(column.sources, 3) for name, column in taken.items()}, "unused": unused},
         _cells=table,
-        _columns={name: column.take(kept) for name, column in chosen.items()},
+        _columns=taken,
     )
+
+
+def _check_empty(table: Cells, chosen: dict[str, Column], request: Request) -> None:
+    for role in request.needed:
+        column = chosen[role]
+        if role in request.measures and column.cells.count(None) == len(column.cells):
+            if role in request.required and (reasons := remarks(table, [column])):
+                raise InputError(reasons[0])
+            table.notices.append(f"{table.name}: the column {some(map(shown, column.sources), 3)} is empty.")
 
 
 def _rest(table: Cells, spare: list[Column], found: Mapping[str, Column]) -> dict[str, Column]:
@@ -182,6 +254,7 @@ def _rest(table: Cells, spare: list[Column], found: Mapping[str, Column]) -> dic
 
 
 def _values(table: Cells, reader: NumberReader, column: Column, kind: str) -> Any:
+    _check_calculated(table, column)
     if kind == "text":
         return pd.Series([None if cell is None else label(cell) for cell in column.cells])
     if kind == "year":
@@ -195,8 +268,9 @@ def _values(table: Cells, reader: NumberReader, column: Column, kind: str) -> An
     for position in np.flatnonzero(wrong)[:1]:
         value = values[position]
         problem = "is not finite" if np.isinf(value) else "is negative" if value < 0 else problem
+        code = if_missing(table, value)
         raise table.error(
-            column, position, f"{value:g} {problem}. Correct it, or leave it blank if it is unknown."
+            column, position, f"{value:g} {problem}. Correct it, or leave it blank if it is unknown.{code}"
         )
     return values
 

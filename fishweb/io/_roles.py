@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from fishweb._core.errors import InputError, unknown_name
 from fishweb._core.text import some
-from fishweb.io._cells import Cells, Column, fold, fold_punctuation, label, shown
+from fishweb.io._cells import Cells, Column, fold, fold_punctuation, label, shown, trim
 from fishweb.io._layout import spread_out, stacked
 from fishweb.io._numbers import calendar_year, is_numeric
 
@@ -32,7 +32,7 @@ class Request:
         for role, header in self.columns.items():
             if role not in roles and fold(str(role)) not in by_fold:
                 raise unknown_name("column role", role, roles)
-            mapped[role if role in roles else by_fold[fold(role)]] = " ".join(str(header).split())
+            mapped[role if role in roles else by_fold[fold(role)]] = " ".join(trim(str(header)).split())
         self.columns = mapped
         self.wanted = {fold_punctuation(self.header(role)) for role in roles}
         self.needed = list(dict.fromkeys([*self.required, *(role for role in mapped if role in self.kinds)]))

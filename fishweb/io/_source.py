@@ -3,6 +3,7 @@
 import dataclasses
 import os
 import re
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from fishweb._core.errors import InputError, check_choice, check_count
@@ -29,6 +30,7 @@ class TableFile:
         encoding: A code page such as "cp1252" or "mac_roman".
         missing: Further codes for a missing value, such as `["-999"]`.
         fractional_years: "round" or "floor", for years such as 1991.5.
+        where: `{header: value or values}`, to keep only the rows that have them.
 
     Example:
         TableFile("birds.xlsx", sheet="counts", header_row=(1, 2), rows=(3, 64))
@@ -44,6 +46,7 @@ class TableFile:
     encoding: str | None = None
     missing: tuple[str, ...] | list[str] = ()
     fractional_years: str | None = None
+    where: Mapping[str, Any] | None = dataclasses.field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.path, str | os.PathLike):
@@ -67,6 +70,14 @@ class TableFile:
             check_choice(self._option("fractional_years"), self.fractional_years, ("round", "floor"))
         codes = self.missing if isinstance(self.missing, tuple | list) else [self.missing]
         object.__setattr__(self, "missing", tuple(str(code).strip() for code in codes))
+        if self.where is not None:
+            if not isinstance(self.where, Mapping):
+                raise InputError(f"where is {self.where!r}; give a mapping such as {{'Area': '27.4'}}.")
+            listed = {
+                str(header): list(values) if isinstance(values, list | tuple | set) else [values]
+                for header, values in self.where.items()
+            }
+            object.__setattr__(self, "where", listed)
 
     def _check_span(self, name: str, span: Any, *, open_ends: bool) -> None:
         if not isinstance(span, tuple | list) or len(span) != 2:
@@ -80,9 +91,12 @@ class TableFile:
         written = re.sub(r"'(FIRST|LAST|ROW)'", r"\1", repr(value))
         return name if value is None else f"TableFile(..., {name}={written})"
 
-    def _mapping(self, role: str) -> str:
+    def _mapping(self, role: str, header: str | None = None) -> str:
         """How this file's user would give a role its column, for messages."""
-        return f"columns={{{role!r}: HEADER}}"
+        return f"columns={{{role!r}: {'HEADER' if header is None else repr(header)}}}"
+
+    def _where(self, header: str, value: str) -> str:
+        return self._option("where", {header: value})
 
     def __fspath__(self) -> str:
         return os.fspath(self.path)

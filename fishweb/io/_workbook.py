@@ -10,13 +10,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from fishweb._core.errors import InputError
-from fishweb.io._cells import MOST_CELLS, MOST_UNPACKED_BYTES, Row, too_many_cells, trim
+from fishweb.io._cells import MOST_CELLS, MOST_UNPACKED_BYTES, Row, Uncalculated, too_many_cells, trim
 from fishweb.io._source import TableFile
 
 _LAST_ROW = 1_048_576
 _CHUNK = 1 << 22
 # A formula that no spreadsheet has calculated. One whose result is empty text has the type "str".
 _UNCALCULATED = re.compile(rb'<c(?![^<>]*t="str")[^<>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
+_ZERO_OR_NONE = re.compile(_UNCALCULATED.pattern + rb"|<f[^<]*(?:</f>)?<v>0(?:\.0*)?</v>")
+_RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 
 
 class Workbook:
@@ -38,9 +40,8 @@ class Workbook:
     def _rows(self, sheet: str) -> Iterator[Row]:
         lines = _lines(self._values[sheet])
         if self._formulas is not None:
-            # The formula stands in for its value, so that it is refused and not taken as missing.
             lines = (
-                [formula if value is None else value for value, formula in zip(*pair, strict=True)]
+                [self._cell(value, formula) for value, formula in zip(*pair, strict=True)]
                 for pair in zip(lines, _lines(self._formulas[sheet]), strict=True)
             )
         count = 0
@@ -52,6 +53,12 @@ class Workbook:
                 cells = ["" if cell is None else trim(cell) if type(cell) is str else cell for cell in values]
                 if cells.count("") < len(cells):
                     yield Row(number, cells)
+
+    def _cell(self, value: Any, formula: Any) -> Any:
+        """Programs that cannot calculate store no value, or else a zero and a request to recalculate."""
+        if formula != value and (value is None or (self._recalculate and value == 0)):
+            return Uncalculated(getattr(formula, "text", formula))
+        return value
 
     def _inspect(self, content: bytes) -> bool:
         """Refuse what is too large or no workbook, and tell whether any formula lacks its value."""
@@ -66,6 +73,9 @@ class Workbook:
                 f"{self._name} is a zip archive or another kind of document, not an xlsx workbook. "
                 "Unpack it, or save the table as .xlsx or .csv."
             )
+        books = (archive.read(name) for name in archive.namelist() if name.startswith("xl/workbook"))
+        self._recalculate = any(map(_RECALCULATE.search, books))
+        lacking = _ZERO_OR_NONE if self._recalculate else _UNCALCULATED
         count, uncalculated = 0, False
         for part in archive.infolist():
             if part.filename.endswith(".xml"):
@@ -76,7 +86,7 @@ class Workbook:
                         if count > MOST_CELLS:
                             raise too_many_cells(self._name)
                         if not uncalculated and b"<f" in chunk:
-                            uncalculated = bool(_UNCALCULATED.search(tail + chunk))
+                            uncalculated = bool(lacking.search(tail + chunk))
                         tail = chunk[-10_000:]
         return uncalculated
 

@@ -66,19 +66,25 @@ class StockSeries:
         frame: One row per `stock`, `assessment` and `year`, in that order, with `biomass`, `ssb`,
             `exploitation_rate`, `fishing_mortality` and a `..._unit` for the first three.
             A missing number is NaN, and missing text is empty.
+        every_stock: The source's stocks, with those that were left out.
         name: What messages call the source.
         notices: What the reader assumed or left out.
         settings: The files that were read, with their options.
     """
 
     frame: pd.DataFrame
+    every_stock: list[str]
     name: str
     notices: tuple[str, ...]
     settings: dict[str, Any]
 
 
 def read_series(
-    source: TableSource, *, columns: Mapping[str, str] | None = None, units: TableSource | None = None
+    source: TableSource,
+    *,
+    columns: Mapping[str, str] | None = None,
+    units: TableSource | None = None,
+    stocks: Sequence[str] | None = None,
 ) -> StockSeries:
     """Read RAM Legacy's workbook, its wide or long layout, or a tidy table of stocks and years.
 
@@ -88,6 +94,7 @@ def read_series(
         columns: Headers by role. In the long layout a quantity's header is its metric, such as "TBbest".
         units: Each stock's units, as in `timeseries_units_views`. That sheet of the same workbook, or
             a file of that name beside the wide table, is found unasked.
+        stocks: Those that are needed. The others may be left out unchecked.
     """
     columns = {fold(role): header for role, header in (columns or {}).items()}
     for role in (role for role in columns if role not in ROLES):
@@ -99,8 +106,10 @@ def read_series(
             if units is not None:
                 raise InputError(f"{start.name} names its own units, in tsid. Leave out the table of units.")
             frame, notices, settings = _read_long(located.parts, start, columns)
+            names = frame["stock"].unique()
         else:
-            table = _read_wide(located.parts[0], start, columns)
+            table = _read_wide(located.parts[0], start, columns, stocks)
+            names = table.every_stock
             frame, notices, settings = table.frame, list(table.notices), {"data": table.settings}
             known = (located.units, located.units_start) if units is None else (units, None)
             if known[0] is not None:
@@ -111,6 +120,7 @@ def read_series(
     texts = {name: frame[name].astype(object).fillna("").astype(str) for name in ("assessment", *_UNITS)}
     return StockSeries(
         frame=frame.assign(**texts).sort_values(_KEY, ignore_index=True),
+        every_stock=sorted(names),
         name=start.name,
         notices=tuple(dict.fromkeys([*located.notices, *notices])),
         settings=settings,
@@ -289,13 +299,17 @@ def _metrics(columns: Mapping[str, str]) -> dict[str, str]:
     return {role: columns.get(role, metric) for role, metric in _METRICS.items()}
 
 
-def _read_wide(source: TableSource, start: Cells, columns: Mapping[str, str]) -> Table:
+def _read_wide(
+    source: TableSource, start: Cells, columns: Mapping[str, str], stocks: Sequence[str] | None
+) -> Table:
     found = find_headers(start, _WIDE, columns)
     if "biomass" not in found and "ssb" not in found:
         raise missing_column(start, "biomass", (*_WIDE["biomass"].aliases, "ssb"))
     if "exploitation_rate" not in found:
         raise missing_column(start, "exploitation_rate", ["ER"], ", or add one: catch over biomass, not F")
-    return read_aliased(source, _WIDE, ["stock", "year"], columns, start=start, key=_KEY)
+    return read_aliased(
+        source, _WIDE, ["stock", "year"], columns, start=start, key=_KEY, stocks=stocks, some_absent=True
+    )
 
 
 def _read_units(source: Any, start: Cells | None, series: Table, columns: Mapping[str, str]) -> Table:

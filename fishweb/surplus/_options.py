@@ -15,6 +15,10 @@ Stocks = Annotated[
     ),
 ]
 
+Chosen = Annotated[
+    list[str] | None, typer.Option("--stock", metavar="NAME", help="Read only this stock. Repeatable.")
+]
+
 Covariate = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="The column, such as prey or temperature, that may drive production."),

@@ -230,7 +230,7 @@ def test_every_stock_is_used_or_has_a_reason(study, table):
 
 def test_the_papers_sprat_denominator_is_flagged_as_mixing_units(study):
     assert any("not in one unit" in text and "SPRATNS (relative)" in text for text in study("paper").warnings)
-    assert not any("unit" in text for text in study("clean").warnings)
+    assert not any("not in one unit" in text for text in study("clean").warnings)
 
 
 def test_the_bundled_table_serves_as_the_list_of_pairs(study, shared):

@@ -323,7 +323,12 @@ def test_a_mapped_column_plays_no_second_role(saved):
         path, {"biomass": "number"}, optional={"index": "number"}, columns={"Biomass": "INDEX"}
     )
     assert table.frame.to_dict("list") == {"biomass": [5]}
-    assert table.settings == {"path": str(path), "columns": {"biomass": "INDEX"}}
+    assert table.settings == {
+        "path": str(path),
+        "columns": {"biomass": "INDEX"},
+        "used": {"biomass": "index"},
+        "unused": ["year"],
+    }
 
 
 def test_names_that_differ_only_in_case_are_reported(saved):

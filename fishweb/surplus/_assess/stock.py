@@ -4,11 +4,13 @@ import dataclasses
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fishweb._core.errors import InputError, unknown_name
+from fishweb._core.errors import InputError
+from fishweb._core.text import some
 from fishweb.io import Table, TableSource, read_roles
 
 FEWEST_YEARS = 5
@@ -17,7 +19,8 @@ MOST_INDICES = 20
 _INDEX_HEADER = re.compile(r"index|cpue|lpue|survey", re.IGNORECASE)
 _NOT_AN_INDEX = re.compile(
     r"(?<![a-z])(se|sd|cv|std|stdev|err|error|var|variance|ci|lo|hi|low|high|lower|upper|lwr|upr|min|max|"
-    r"log|ln|n|time|year|month|effort|name|id|units?)(?![a-z])"
+    r"log|ln|n|time|year|month|effort|name|id|units?|[lu]c[il]|limits?|bounds?|sigma|"
+    r"hauls?|tows?|stations?|sets|trips|samples?|days|hours|depth|date)(?![a-z])"
 )
 
 
@@ -52,15 +55,17 @@ def read_stock(
     data: TableSource, *, indices: Sequence[str] | None, stock: str | None, columns: Mapping[str, str] | None
 ) -> tuple[Stock, Table, list[str]]:
     """The stock, the table that it came from, and notices of what was left out."""
-    roles = _given_indices(indices) if indices else _found_indices(data, columns)
+    chosen = None if stock is None else [str(stock)]
+    roles = _given_indices(indices) if indices else _found_indices(data, columns, chosen)
     table = read_roles(
         data,
         {"year": "year", "catch": "number", **dict.fromkeys(roles, "number")},
         optional={"stock": "text"},
         columns=columns,
         key=("stock", "year"),
+        stocks=chosen,
     )
-    name, frame = _one_stock(table, stock)
+    name, frame = _name(table), table.frame
     for role in ("catch", *roles):
         wrong = frame[role] < 0 if role == "catch" else frame[role] <= 0
         for row in frame.loc[wrong].index[:1]:
@@ -69,12 +74,16 @@ def read_stock(
                 rule = "must be above zero, as its log is fitted. Correct it, or leave it blank"
             whose = f" of {name}" if "stock" in frame else ""
             found = f"the {role}{whose} in {frame.at[row, 'year']} is {frame.at[row, role]:g}, but {rule}."
-            raise table.error(row, role, found)
+            raise table.error(row, role, found + table.missing_advice(frame.at[row, role]))
     headers = {role: table.headers[role] for role in roles}
     yearly = frame.set_index("year")
     checked, notices = _aligned(name, yearly.loc[:, "catch"], yearly.loc[:, roles].rename(columns=headers))
-    if not indices and table.unused:
-        notices.append(f"Columns not used: {', '.join(table.unused)}. Name the indices to use others.")
+    # In a database's export most columns are beside the point.
+    if table.unused and not table.exported:
+        notices.append(
+            f"Columns not used: {some(table.unused, 30)}."
+            + " Name the indices to use others." * (not indices)
+        )
     return checked, table, [*table.notices, *notices]
 
 
@@ -86,41 +95,45 @@ def _given_indices(indices: Sequence[str]) -> list[str]:
     return names
 
 
-def _found_indices(data: TableSource, columns: Mapping[str, str] | None) -> list[str]:
+def _found_indices(
+    data: TableSource, columns: Mapping[str, str] | None, stocks: list[str] | None
+) -> list[str]:
+    required: Any = {"year": "year", "catch": "text"}
     table = read_roles(
-        data, {"year": "year", "catch": "text"}, optional={"stock": "text", "index": "text"}, columns=columns
+        data, required, optional={"stock": "text", "index": "text"}, columns=columns, stocks=stocks
     )
+    _name(table)
     named = ["index"] if "index" in table.frame else []
     if not any(str(role).casefold() == "index" for role in columns or {}):
-        spaced = {header: re.sub(r"([a-z])([A-Z])", r"\1 \2", header).lower() for header in table.unused}
-        named += [h for h in table.unused if _INDEX_HEADER.search(h) and not _NOT_AN_INDEX.search(spaced[h])]
+        if named and _counts_rows(table.frame["index"]):
+            named = []
+        for header in filter(_INDEX_HEADER.search, [] if table.exported else table.unused):
+            spaced = re.sub(r"([a-z])([A-Z])", r"\1 \2", header).lower()
+            named += [] if _NOT_AN_INDEX.search(spaced) else [header]
     if not named:
         raise InputError(
             f"{table.name} has no column with index, cpue or survey in its header (its other columns: "
-            f"{', '.join(table.unused) or 'none'}). Name each index with --index NAME, or indices=[NAME]."
+            f"{some(table.unused, 30) or 'none'}). Name each index with --index NAME, or indices=[NAME]."
         )
     return named
 
 
-def _one_stock(table: Table, stock: str | None) -> tuple[str, pd.DataFrame]:
-    frame = table.frame
-    if "stock" not in frame:
-        if stock is not None:
-            raise InputError(
-                f"{table.name} has no stock column to find {stock!r} in. Map one, or omit stock."
-            )
+def _counts_rows(cells: pd.Series) -> bool:
+    numbers = np.sort(np.asarray(pd.to_numeric(cells, errors="coerce"), float))
+    return bool(np.all(np.diff(numbers) == 1) and numbers[0] % 1 == 0)
+
+
+def _name(table: Table) -> str:
+    if "stock" not in table.frame:
         path = table.settings.get("path", "")
-        return table.name.replace(path, Path(path).name, 1), frame
-    names = list(frame["stock"].unique())
-    if stock is None and len(names) > 1:
+        return table.name.replace(path, Path(path).name, 1)
+    names = sorted(table.frame["stock"].dropna().unique())
+    if len(names) > 1:
         raise InputError(
-            f"{table.name} holds {len(names)} stocks ({', '.join(names[:8])}{', ...' * (len(names) > 8)}). "
+            f"{table.name} holds {len(names)} stocks ({some(names)}). "
             "Choose one with --stock NAME, or stock=NAME."
         )
-    name = names[0] if stock is None else str(stock)
-    if name not in names:
-        raise unknown_name("stock", name, names)
-    return name, frame.loc[frame["stock"] == name]
+    return names[0] if names else table.name
 
 
 def _aligned(name: str, catch: pd.Series, index: pd.DataFrame) -> tuple[Stock, list[str]]:

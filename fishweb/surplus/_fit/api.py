@@ -35,6 +35,7 @@ _SHORT_SERIES = 15
 def fit(
     data: TableSource,
     *,
+    stock: str | Sequence[str] | None = None,
     covariate: str | None = None,
     columns: Mapping[str, str] | None = None,
     shape: float | str | Sequence[float | str] = DEFAULT_SHAPE,
@@ -56,6 +57,7 @@ def fit(
     Args:
         data: A path, `TableFile` or DataFrame with `year`, `biomass`, and `catch` or `production`,
             and `stock` if it holds several.
+        stock: The stock, or the stocks, to read. By default all are.
         covariate: The header of a column, such as prey or temperature, that may drive production.
         columns: Headers by role, such as `{"stock": "stock_id"}`.
         shape: The shape p: 1 or `schaefer`, 0 or `fox`, or any other. Of several, the best by AIC is used.
@@ -82,7 +84,7 @@ def fit(
         raise InputError("A Bayesian fit has no penalty on K. Give a prior for K_ratio instead.")
     if bayes and len(shapes) > 1:
         raise InputError("A Bayesian fit takes one shape. Fit each in turn and compare their LOO.")
-    stocks, source, settings = read_stocks(data, columns, covariate, standardise)
+    stocks, source, settings = read_stocks(data, columns, covariate, standardise, stock=stock)
     covariate = settings["covariate"]
     if effects == "random":
         _check_random_effects(stocks, source, covariate)

@@ -7,12 +7,13 @@ import typer
 from fishweb._options.outputs import Outputs, finish
 from fishweb._options.sampling import Bayes, Chains, Draws, Priors, Seed, Warmup, parse_priors
 from fishweb._options.tables import Columns, reads_tables
-from fishweb.surplus._options import Covariate, Standardise, Stocks, shapes
+from fishweb.surplus._options import Chosen, Covariate, Standardise, Stocks, shapes
 
 
 @reads_tables("file")
 def fit(
     file: Stocks,
+    stock: Chosen = None,
     covariate: Covariate = None,
     shape: Annotated[
         str,
@@ -60,6 +61,7 @@ def fit(
 
     result = surplus.fit(
         file,
+        stock=stock,
         covariate=covariate,
         columns=columns,
         shape=shapes(shape),

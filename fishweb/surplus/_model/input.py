@@ -1,7 +1,7 @@
 """Reading and checking the stocks, shapes and numbers that an analysis is given."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,7 @@ def read_stocks(
     covariate: str | None,
     standardise: str,
     *,
+    stock: str | Sequence[str] | None = None,
     for_simulation: bool = False,
 ) -> tuple[Stocks, str, dict[str, Any]]:
     """The stocks, what messages call their source, and the settings that describe both."""
@@ -57,6 +58,7 @@ def read_stocks(
             raise InputError(
                 f"The covariate is both {covariate!r} and {columns['covariate']!r}. Name it once."
             )
+    chosen = None if stock is None else np.ravel(np.asarray(stock, dtype=object)).tolist()
     # Signs and repeated years are checked stock by stock, so that one bad stock does not stop the rest.
     table = read_roles(
         data,
@@ -64,6 +66,8 @@ def read_stocks(
         optional={"stock": "text", "catch": "number", "production": "number", "covariate": "number"},
         columns=columns,
         complete=("stock",),
+        stocks=chosen,
+        independent=True,
     )
     covariate = table.headers.get("covariate")
     if for_simulation and covariate is None:
@@ -77,15 +81,16 @@ def read_stocks(
         notices.append(f"Rows that repeat an earlier one were left out, the first at {first}.")
     if "production" not in frame:
         notices += [
-            f"The column {header!r} is not used. If it holds production, add --column 'production={header}'."
+            f"The column {header!r} is not used. If it holds production, add "
+            f"{table.column_advice('production', header)}."
             for header in table.unused
             if "production" in header.casefold()
         ][:1]
-    stocks = as_stocks(frame, table.name, standardise=standardise, needs_catch=for_simulation)
+    stocks = as_stocks(frame, table, standardise=standardise, needs_catch=for_simulation)
     settings = {
         "data": table.settings,
         "production_given": "production" in frame,
         "covariate": covariate,
         "standardise": standardise,
-    }
-    return dataclasses.replace(stocks, warnings=(*notices, *stocks.warnings)), table.name, settings
+    } | ({"stock": chosen} if chosen else {})
+    return dataclasses.replace(stocks, warnings=(*stocks.warnings, *notices)), table.name, settings

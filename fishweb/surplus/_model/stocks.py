@@ -1,5 +1,6 @@
 """A user's table as checked series of production, one for each stock."""
 
+import collections
 import dataclasses
 import re
 from collections.abc import Mapping
@@ -10,6 +11,7 @@ import pandas as pd
 
 from fishweb._core.errors import InputError, check_choice
 from fishweb._core.text import counted, some
+from fishweb.io import Table
 from fishweb.surplus._model.likelihood import Series
 
 FEWEST_YEARS = 6
@@ -88,7 +90,7 @@ def name_order(name: str) -> tuple[list[Any], str]:
     return [int(part) if position % 2 else part for position, part in enumerate(parts)], name
 
 
-def _check_values(rows: dict[str, np.ndarray]) -> None:
+def _check_values(rows: dict[str, np.ndarray], source: Table) -> None:
     year = rows["year"]
     if len(year) > MOST_YEARS:
         raise _Unusable(f"it has {len(year):,} rows, over the limit of {MOST_YEARS:,}. Give one row a year")
@@ -99,9 +101,10 @@ def _check_values(rows: dict[str, np.ndarray]) -> None:
         )
     for role in ("biomass", "catch"):
         if (negative := np.flatnonzero(rows[role] < 0)).size:
+            value = rows[role][negative[0]]
             raise _Unusable(
-                f"{role} is {rows[role][negative[0]]:g} in {year[negative[0]]}. "
-                "Give zero or more, or leave the cell empty if it is unknown"
+                f"{role} is {value:g} in {year[negative[0]]}. Give zero or more, or leave the cell empty "
+                f"if it is unknown.{source.missing_advice(value)}".removesuffix(".")
             )
     if not (rows["biomass"] > 0).any():
         raise _Unusable(f"no year from {year[0]} to {year[-1]} has a biomass above zero. Give its biomass")
@@ -118,8 +121,15 @@ def _is_constant(values: np.ndarray) -> bool:
     return bool(np.ptp(values) <= 1e-12 * np.abs(values).max())
 
 
-def _prepare(rows: dict[str, np.ndarray], needed: list[str], given: bool, standardise: str) -> _Stock:
-    _check_values(rows)
+def _prepare(rows: dict[str, np.ndarray], needed: list[str], source: Table, standardise: str) -> _Stock:
+    given = "production" in source.frame
+    for role in needed if given else [role.replace("production", "catch") for role in needed]:
+        if np.isnan(rows[role]).all():
+            raise _Unusable(
+                f"its column {source.headers[role]!r} is empty. Fill it in, or choose another with "
+                + source.column_advice(role)
+            )
+    _check_values(rows, source)
     year, biomass = rows["year"], rows["biomass"]
     if given:
         expected = np.ones(len(year), bool)
@@ -164,14 +174,14 @@ def _data_warnings(rows: pd.DataFrame, usable: Mapping[str, _Stock], skipped: Ma
     return found
 
 
-def as_stocks(table: pd.DataFrame, source: str, *, standardise: str, needs_catch: bool = False) -> Stocks:
+def as_stocks(table: pd.DataFrame, read: Table, *, standardise: str, needs_catch: bool = False) -> Stocks:
     """Check a table whose columns are named by role. A stock that cannot be fitted is set aside."""
     check_choice("standardise", standardise, STANDARDISATIONS)
-    given = "production" in table
+    given, source = "production" in table, read.name
     if "catch" not in table and (needs_catch or not given):
-        other = "" if needs_catch else " Or give production itself, with --column production=NAME."
+        other = "" if needs_catch else f" Or give production itself, with {read.column_advice('production')}."
         raise InputError(
-            f"{source} has no catch column. Name it with --column catch=NAME, "
+            f"{source} has no catch column. Name it with {read.column_advice('catch')}, "
             f"and give 0 where nothing is harvested.{other}"
         )
     needed = ["biomass", "production"] + ["catch"] * needs_catch + ["covariate"] * ("covariate" in table)
@@ -184,13 +194,20 @@ def as_stocks(table: pd.DataFrame, source: str, *, standardise: str, needs_catch
     by_stock = np.split(np.lexsort((columns["year"], codes)), np.cumsum(np.bincount(codes))[:-1])
     position = {str(name): code for code, name in enumerate(found)}
 
-    usable, skipped = {}, {}
+    usable, skipped, spellings = {}, {}, collections.defaultdict(list)
+    for name in position:
+        spellings[name.casefold()].append(name)
     for name in sorted(position, key=name_order):
         own = {role: values[by_stock[position[name]]] for role, values in columns.items()}
         try:
-            usable[name] = _prepare(own, needed, given, standardise)
+            usable[name] = _prepare(own, needed, read, standardise)
         except _Unusable as fault:
-            skipped[name] = str(fault)
+            twins = [other for other in spellings[name.casefold()] if other != name]
+            skipped[name] = (
+                f"it is also spelled {twins[0]!r}, which counts as another stock. Spell them alike"
+                if twins
+                else str(fault)
+            )
     if not usable:
         name, reason = next(iter(skipped.items()))
         which = f"stock {name}" if "stock" in table else "the stock"

@@ -128,6 +128,7 @@ def _design_warnings(cells: pd.DataFrame) -> list[str]:
 def power(
     data: TableSource,
     *,
+    stock: str | Sequence[str] | None = None,
     covariate: str | None = None,
     columns: Mapping[str, str] | None = None,
     shape: float | str = DEFAULT_SHAPE,
@@ -145,6 +146,7 @@ def power(
 
     Args:
         data: A path, `TableFile` or DataFrame, as for `fit`. It must have catches.
+        stock: The stock, or the stocks, to read. By default all are.
         covariate: The header of the covariate's column, unless that is `covariate`.
         columns: Headers by role, such as `{"stock": "stock_id"}`.
         shape: The Pella-Tomlinson shape p, for simulating and for fitting.
@@ -166,7 +168,9 @@ def power(
     levels = sorted(check_numbers("noise", usual if noise is None else noise, least=1e-4, most=10))
     replicates = check_count("replicates", replicates, most=MOST_FITS)
     seed = check_count("seed", seed, least=0, most=2**32 - 1)
-    stocks, source, settings = read_stocks(data, columns, covariate, standardise, for_simulation=True)
+    stocks, source, settings = read_stocks(
+        data, columns, covariate, standardise, stock=stock, for_simulation=True
+    )
     if (asked := len(effects) * len(levels) * replicates * len(stocks.names)) > MOST_FITS:
         raise InputError(
             f"This design needs {asked:,} fits; the limit is {MOST_FITS:,}. Ask for fewer replicates."

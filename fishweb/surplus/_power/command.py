@@ -8,12 +8,13 @@ from fishweb._options.outputs import Outputs, finish
 from fishweb._options.parsing import parse_values
 from fishweb._options.sampling import Seed
 from fishweb._options.tables import Columns, reads_tables
-from fishweb.surplus._options import Covariate, Standardise, Stocks, shapes
+from fishweb.surplus._options import Chosen, Covariate, Standardise, Stocks, shapes
 
 
 @reads_tables("file")
 def power(
     file: Stocks,
+    stock: Chosen = None,
     covariate: Covariate = None,
     theta: Annotated[
         str, typer.Option(metavar="LIST", help="Effect sizes, as a,b,c or LO:HI:N. Zero is always added.")
@@ -48,6 +49,7 @@ def power(
 
     result = surplus.power(
         file,
+        stock=stock,
         covariate=covariate,
         columns=columns,
         shape=shapes(shape),

@@ -22,8 +22,8 @@ FAULTS = {
     "catch of 9e\\+06 in 2001 is over 10 times": lambda data: spoil(data, "catch", 9e6, 2001),
     "covariate is constant, 2 in every year from 1985 to 2019": lambda data: spoil(data, "prey", 2),
     "biomass is constant, 50000 in every year from 1985": lambda data: spoil(data, "biomass", 5e4),
-    "no year from 1985 to 2020 has a biomass above zero": lambda data: spoil(data, "biomass", np.nan),
-    "0 usable years from 1985 to 2020": lambda data: spoil(data, "prey", np.nan),
+    "no year from 1985 to 2020 has a biomass above zero": lambda data: spoil(data, "biomass", 0),
+    "its column 'prey' is empty": lambda data: spoil(data, "prey", np.nan),
     "4 usable years from 1985 to 1989": lambda data: data[(data["stock"] != "hake") | (data["year"] < 1990)],
     "year 1991 appears more than once": lambda data: spoil(data, "year", 1991, 1990),
 }
@@ -76,7 +76,8 @@ def test_given_production_needs_no_catch_and_keeps_the_last_year(predators):
 
 def test_notices_about_the_table(predators):
     data = spoil(predators, "catch", 2e5, 2001).assign(surplus_production=0.0)
-    repeated, unused, heavy = fit(pd.concat([data, data[:1]])).warnings[:3]
+    heavy, slip, repeated, unused = fit(pd.concat([data, data[:1]])).warnings[:4]
+    assert "200000 in 2001 is about 14 times larger" in slip
     assert "repeat an earlier one" in repeated
     assert "'surplus_production' is not used" in unused
     assert "Catch exceeds biomass in hake 2001" in heavy

@@ -1,0 +1,184 @@
+"""Which series of a published assessment fills which role, stock by stock."""
+
+import dataclasses
+import re
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, NamedTuple
+
+from fishweb.io._cells import Cells, Column, fold, label, shown
+from fishweb.io._select import kept
+
+_TONNES = {
+    r"(metric )?(tonne|ton)s?|m?t": 1.0,
+    r"kilotonnes?|kt": 1e3,
+    r"kilograms?|kgs?": 1e-3,
+    r"pounds?|lbs?": 0.45359237e-3,
+}
+_MULTIPLES = {r"thousands?|1,?000s?|'?000s?": 1e3, r"millions?|1,?000,?000": 1e6}
+_RELATIVE = re.compile(r"index|relative|ratio|cpue|survey|gonad|egg|b ?/ ?b|[_ b]rel\b|per ", re.IGNORECASE)
+_SPAWNING = re.compile(r"ssb|spawning|mature|reproductive", re.IGNORECASE)
+
+
+class Series(NamedTuple):
+    """One stock's cells of one quantity."""
+
+    header: str
+    cells: list[Any]
+    description: str = ""
+    unit: str = ""
+    remark: str | None = None
+
+    def __bool__(self) -> bool:
+        return self.cells.count(None) < len(self.cells)
+
+    def __str__(self) -> str:
+        details = ", ".join(filter(None, [self.description * (self.description != self.header), self.unit]))
+        return shown(self.header) + f" ({details})" * bool(details)
+
+
+class Assessment(NamedTuple):
+    catch: Series
+    total_biomass: Series
+    size: Series
+    recruitment: Series
+    index: Series
+
+
+def tonnes(unit: str) -> float | None:
+    """The weight of a unit such as "Thousand Pounds", or None if it is no plain weight."""
+    text, multiple = fold(unit), 1.0
+    for pattern, factor in _MULTIPLES.items():
+        text, count = re.subn(rf"^(?:{pattern}) (of )?| x (?:{pattern})$", "", text)
+        multiple *= factor**count
+    return next((multiple * size for form, size in _TONNES.items() if re.fullmatch(form, text)), None)
+
+
+def combined(operation: Callable[..., float], *columns: list[Any]) -> list[Any]:
+    """Cell by cell. Text that is no plain number stays, for the reader to refuse in its place."""
+    found = []
+    for cells in zip(*columns, strict=True):
+        try:
+            found.append(None if None in cells else operation(*map(float, cells)))
+        except ZeroDivisionError:
+            found.append(None)
+        except (ValueError, TypeError):
+            found.append(next(f"{cell} (sic)" for cell in cells if not _is_float(cell)))
+    return found
+
+
+def _is_float(cell: Any) -> bool:
+    try:
+        float(cell)
+    except (ValueError, TypeError):
+        return False
+    return True
+
+
+def by_stock(column: Column) -> dict[Any, list[int]]:
+    found: dict[Any, list[int]] = {}
+    for position, name in enumerate(column.cells):
+        found.setdefault(name, []).append(position)
+    return found
+
+
+def latest_assessments(table: Cells, stock: str, identity: Sequence[str]) -> Cells:
+    """Each stock's rows of one assessment: that for advice, and the latest by the headers in `identity`."""
+    columns = [found[0] for header in identity if (found := table.find(header))]
+
+    def rank(key: tuple[Any, ...]) -> list[float]:
+        return [float(cell) if _is_float(cell) else fold(str(cell)) == "advice" for cell in key]
+
+    keys, names = list(zip(*(column.cells for column in columns), strict=True)), table.find(stock)[0]
+    positions, remarks = [], [None] * len(names.cells)
+    for members in by_stock(names).values() if keys else ():
+        options = sorted({keys[position] for position in members}, key=lambda key: (rank(key), str(key)))
+        own = [position for position in members if keys[position] == options[-1]]
+        positions += own
+        if len(options) > 1:
+            at = max(at for at in range(len(columns)) if options[-1][at] != options[-2][at])
+            choice = table.file._where(columns[at].header, label(options[-2][at]))
+            taken = ", ".join(f"{c.header} {label(v)}" for c, v in zip(columns, options[-1], strict=True))
+            remark = (
+                f"of {len(options)} assessments, that with {taken} was read. Choose another with {choice}."
+            )
+            remarks[own[0]] = remark  # pyright: ignore[reportArgumentType, reportCallIssue]
+    marked = [dataclasses.replace(c, remarks=remarks) if c is names else c for c in table.columns]
+    return kept(dataclasses.replace(table, columns=marked), sorted(positions)) if keys else table
+
+
+def _biomass(table: Cells, stock: Assessment) -> Series:
+    """In the unit of the catch, since their sums and ratios are what is fitted."""
+    found = stock.total_biomass or stock.size
+    if not found:
+        return found
+    own, catch = tonnes(found.unit), tonnes(stock.catch.unit)
+    if stock.catch and (
+        _RELATIVE.search(found.description)
+        or (found.unit and own is None)
+        or (stock.catch.unit and catch is None)
+    ):
+        advice = table.file._mapping("biomass", found.header)
+        remark = f"{found} and the catch, {stock.catch}, cannot be added, so there is no biomass."
+        return Series(
+            found.header, [None] * len(found.cells), remark=f"{remark} To use it as it is, give {advice}."
+        )
+    remark = None if found is stock.total_biomass else f"the biomass is {found}"
+    if own and catch and own != catch:
+        remark = f"the biomass is {found}, converted to the catch's {stock.catch.unit}"
+        found = found._replace(cells=combined(lambda value: value * own / catch, found.cells))
+    return found._replace(remark=remark and f"{remark}.")
+
+
+def _ssb(table: Cells, stock: Assessment) -> Series:
+    size = stock.size
+    if not size or not size.description or _SPAWNING.search(size.description):
+        return size
+    remark = f"{size} is no spawning biomass. To use it, give {table.file._mapping('ssb', size.header)}."
+    return Series(size.header, [None] * len(size.cells), remark=remark)
+
+
+def _index(table: Cells, stock: Assessment) -> Series:
+    found = stock.index or stock.size
+    modelled = "" if stock.index or _RELATIVE.search(found.description) else ", an estimate and no survey"
+    return found._replace(remark=f"the index is {found}{modelled}.") if found else found
+
+
+def _exploitation_rate(table: Cells, stock: Assessment) -> Series:
+    biomass = _biomass(table, stock)
+    rates = combined(lambda catch, size: catch / size, stock.catch.cells, biomass.cells)
+    return Series(f"{stock.catch.header} / {biomass.header}", rates, remark=stock.catch.remark)
+
+
+_ROLES: dict[str, Callable[[Cells, Assessment], Series]] = {
+    "catch": lambda table, stock: stock.catch,
+    "biomass": _biomass,
+    "ssb": _ssb,
+    "recruits": lambda table, stock: stock.recruitment,
+    "index": _index,
+}
+
+
+def with_role_columns(
+    table: Cells, stock: str, wanted: Collection[str], assessment: Callable[[list[int]], Assessment]
+) -> Cells:
+    """`assessment` gives the series in the rows of one stock, and `stock` is the header of its name."""
+    names = table.find(stock)[0]
+    roles = {role: derive for role, derive in _ROLES.items() if role in wanted}
+    if "exploitation rate" in wanted and "catch" not in wanted:
+        roles["exploitation_rate"] = _exploitation_rate
+    size = len(names.cells)
+    made: dict[str, Any] = {role: ([None] * size, [role] * size, [None] * size) for role in roles}
+    for members in by_stock(names).values():
+        own = assessment(members)
+        for role, (cells, origins, remarks) in made.items():
+            series = roles[role](table, own)
+            remarks[members[0]] = series.remark
+            for position, cell in zip(members, series.cells, strict=True):
+                cells[position], origins[position] = cell, series.header
+    columns = [Column(role, c, names.rows, o, remarks=r) for role, (c, o, r) in made.items()]
+    if "stock" in wanted:
+        columns.append(dataclasses.replace(names, header="stock", origins=[names.header] * size))
+    # A column that the user added keeps the role that it is named after.
+    added = [c for c in columns if not table.find(c.header) or c.header in map(fold, set(c.origins or ()))]
+    others = [c for c in table.columns if all(fold(c.header) != new.header for new in added)]
+    return dataclasses.replace(table, columns=[*added, *others], export_stock=stock)

@@ -1,0 +1,100 @@
+"""Keeping the rows asked for before any is checked, so that a fault in the others stops nothing."""
+
+import dataclasses
+from collections.abc import Collection, Mapping, Sequence
+
+from fishweb._core.errors import InputError, unknown_name
+from fishweb._core.text import some
+from fishweb.io._cells import Cells, Column, fold, label, rows_named, shown, trim
+
+
+def kept(table: Cells, positions: Sequence[int]) -> Cells:
+    if len(positions) == len(table.columns[0].cells):
+        return table
+    return dataclasses.replace(table, columns=[column.take(positions) for column in table.columns])
+
+
+def _in_row(name: str, cells: list[str]) -> bool:
+    """Whether a row whose cells have slipped holds a name, which may itself be what was split."""
+    return f",{fold(name).replace(', ', ',')}," in f",{','.join(map(fold, cells))},"
+
+
+def _select(table: Cells, column: Column, asked: Sequence[str], noun: str) -> Cells:
+    """The rows whose cell is one of the names asked for, in any case unless the case tells two apart."""
+    labels = {cell: label(cell) for cell in dict.fromkeys(column.cells) if cell is not None}
+    chosen = set()
+    for name in map(trim, map(label, asked)):
+        for row in (row for row in table.broken if _in_row(name, row.cells)):
+            raise row.error
+        alike = [cell for cell, text in labels.items() if fold(text) == fold(name)]
+        if not alike:
+            raise unknown_name(f"{noun} in {table.name}:", name, labels.values())
+        same = [cell for cell in alike if labels[cell] == name] or alike
+        if others := [shown(cell) for cell in alike if cell not in same]:
+            table.notices.append(
+                f"{table.name}, column {shown(column.header)}: the rows of {some(others)} were not taken "
+                f"as {shown(name)}. Spell them alike if they are one."
+            )
+        chosen.update(same)
+    if table.broken:
+        table.notices.append(f"{_broken(table)} They are not of the {noun} chosen, and were left out.")
+    # A row without a name may belong to the one above it, so it stays, to be refused.
+    positions, current = [], False
+    for position, cell in enumerate(column.cells):
+        current = current if cell is None else cell in chosen
+        if current and (cell is not None or noun == "stock"):
+            positions.append(position)
+    return dataclasses.replace(kept(table, positions), broken=[])
+
+
+def where(table: Cells, conditions: Mapping[str, Sequence[str]], *, last_chance: bool) -> Cells:
+    """The rows that meet each condition. Those on columns still to be derived wait for a second call."""
+    for header, values in conditions.items():
+        if found := table.find(header):
+            table = _select(table, found[0], values, header)
+        elif last_chance:
+            raise InputError(
+                f"{table.name} has no column {shown(header)} to choose rows by. Its columns are "
+                f"{some((shown(column.header) for column in table.columns), 30)}."
+            )
+    return table
+
+
+def _broken(table: Cells) -> str:
+    rows = rows_named([row.number for row in table.broken])
+    return f"{table.name}: the cells of {rows} do not line up with the headers."
+
+
+def _without_broken_stocks(table: Cells, column: Column) -> Cells:
+    """Leave out every stock that has a broken row, since the rest of its series would have a false gap."""
+    names: Collection[str] = {label(cell) for cell in set(column.cells) - {None}}
+    texts = [row.cells for row in table.broken[:1000]]
+    spoilt = {name for name in names if any(_in_row(name, cells) for cells in texts)}
+    if spoilt == names or len(texts) < len(table.broken):
+        raise table.broken[0].error
+    table.notices.append(
+        f"{_broken(table)} They were left out"
+        + (f", with the rest of {some(sorted(spoilt))}" if spoilt else f" ({shown(','.join(texts[0]))})")
+        + ". Put quotation marks around cells with commas."
+    )
+    positions = [at for at, cell in enumerate(column.cells) if cell is None or label(cell) not in spoilt]
+    return dataclasses.replace(kept(table, positions), broken=[])
+
+
+def chosen_stocks(
+    table: Cells, names: Column | None, stocks: Sequence[str] | None, independent: bool
+) -> Cells:
+    """The table without other stocks and without broken rows. `read_roles` describes the arguments."""
+    if stocks and not names:
+        raise InputError(
+            f"{table.name} has no stock column to find {stocks[0]!r} in. Its columns are "
+            f"{some((shown(column.header) for column in table.columns), 30)}. Choose one with "
+            f"{table.file._mapping('stock')}, or name no stock."
+        )
+    if stocks and names:
+        return _select(table, names, stocks, "stock")
+    if table.broken and names and independent:
+        return _without_broken_stocks(table, names)
+    for row in table.broken:
+        raise row.error
+    return table
