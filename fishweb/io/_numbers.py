@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fishweb.io._cells import Cells, Column, shown
+from fishweb.io._cells import Cells, Column, label, shown
 from fishweb.io._source import DECIMAL_NAMES
 
 _SPACES = "[ \u202f\u2009'\u2019]"
@@ -188,7 +188,7 @@ class NumberReader:
             )
         return (
             f"{shown(cell)} is not a number. Correct it, leave it blank, "
-            f"or name it as a code for missing with {file._option('missing', shown(cell)[1:-1])}."
+            f"or name it as a code for missing with {file._option('missing', label(cell)[:200])}."
         )
 
     def _decimal_mark(self, column: Column, years: bool) -> str:

@@ -89,7 +89,8 @@ def latest_assessments(table: Cells, stock: str, identity: Sequence[str]) -> Cel
         return [float(cell) if _is_float(cell) else fold(str(cell)) == "advice" for cell in key]
 
     keys, names = list(zip(*(column.cells for column in columns), strict=True)), table.find(stock)[0]
-    positions, remarks = [], [None] * len(names.cells)
+    positions: list[int] = []
+    remarks: list[str | None] = [None] * len(names.cells)
     for members in by_stock(names).values() if keys else ():
         options = sorted({keys[position] for position in members}, key=lambda key: (rank(key), str(key)))
         own = [position for position in members if keys[position] == options[-1]]
@@ -101,8 +102,9 @@ def latest_assessments(table: Cells, stock: str, identity: Sequence[str]) -> Cel
             remark = (
                 f"of {len(options)} assessments, that with {taken} was read. Choose another with {choice}."
             )
-            remarks[own[0]] = remark  # pyright: ignore[reportArgumentType, reportCallIssue]
-    marked = [dataclasses.replace(c, remarks=remarks) if c is names else c for c in table.columns]
+            remarks[own[0]] = remark
+    years = table.find("year")[0]  # Every analysis uses these, and so passes the remarks on.
+    marked = [dataclasses.replace(c, remarks=remarks) if c is years else c for c in table.columns]
     return kept(dataclasses.replace(table, columns=marked), sorted(positions)) if keys else table
 
 
