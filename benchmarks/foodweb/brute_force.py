@@ -105,7 +105,7 @@ class Web:
                 returning = rare & (growth > 0) & ~grew
                 if not returning.any():
                     # A species that came back and is still swinging lives by boom and bust.
-                    kept = np.where(rare, growth > 0, ~(peak < 0.5 * earlier)) | (returned & ~steady)
+                    kept = np.where(rare, growth > 0, ~(peak < 0.5 * earlier)) | (returned & (not steady))
                     return tuple(kept.tolist()), self.scaled(state, ~kept, TRACE), grew
                 grew |= returning
                 state, years, earlier = self.scaled(state, returning, SEED), FIRST_YEARS, np.nan

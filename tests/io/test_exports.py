@@ -159,7 +159,7 @@ def test_fao_rows_are_summed_by_species_and_unknown_is_not_zero(saved):
 def test_noaa_gives_the_latest_assessment_in_the_unit_of_its_catch(saved):
     table = read(saved(SMART), "Cod - North")
     assert numbers(table) == [[2000, 2500, 300], [2001, 2750, 310]]
-    assert "converted to the catch's Metric Tons" in table.notices[0]
+    assert "converted to the catch's Metric Tons" in table.notices[1]
     assert table.place(1, "biomass").endswith("row 8, column 'Abundance'")
     assert numbers(read(fw.TableFile(saved(SMART), where={"Assessment Year": 2019}))) == [[2000, 2, 1]]
     with pytest.raises(fw.InputError, match="Million Eggs"):

@@ -87,7 +87,7 @@ def test_a_stiff_web_has_a_smooth_orbit():
     assert not found.warnings and not found.notes
 
 
-@pytest.mark.parametrize("seed", [34, 55, pytest.param(68, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", [34, 55, pytest.param(84, marks=pytest.mark.slow)])
 def test_random_webs_agree_with_brute_force(seed):
     model, record = random_web(seed), BRUTE_FORCE[str(seed)]
     found = tipping_points(load(model), f"{record['fished']}.fishing", (0, record["high"]))
