@@ -9,7 +9,8 @@ from fishweb._core.lazy import lazy_exports
 from fishweb.io._source import TableFile, TableSource
 
 if TYPE_CHECKING:
-    from fishweb.io._read import read_roles, read_table
+    from fishweb.io._read import read_roles
+    from fishweb.io._read_table import read_table
     from fishweb.io._table import Table
 
 __all__ = ["Table", "TableFile", "TableSource", "read_roles", "read_table"]

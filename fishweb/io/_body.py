@@ -96,7 +96,7 @@ def _without_notes(table: Cells, body: list[Row]) -> list[Row]:
     share = 0.4 if table.separator == " " else 0
     if hidden := [row.number for row in comments if sum(map(is_value, row.cells)) > share * filled(row)]:
         table.notices.append(f"{table.name}: left out {rows_named(hidden)}, marked as a comment with #.")
-    body = [row for row in body if not is_comment(row)]
+    body = [row for row in body if not is_comment(row)] if comments else body
     end = len(body)
     while end and not has_values(body[end - 1]) and _is_prose(body[end - 1], table.separator):
         end -= 1
@@ -164,7 +164,7 @@ def _fitted_to_rows(table: Cells, headers: list[str], body: list[Row]) -> list[s
         return ["", *headers]
     for row in body:
         too_few = table.separator == " " and len(row.cells) < width
-        if too_few or extent(row.cells) > width:
+        if too_few or (len(row.cells) > width and extent(row.cells) > width):
             remedy = {
                 " ": "Write NA for a missing value, and put quotation marks around text with spaces.",
                 ",": "Put quotation marks around cells with commas, or give every column a header.",
@@ -173,7 +173,8 @@ def _fitted_to_rows(table: Cells, headers: list[str], body: list[Row]) -> list[s
             table.broken.append(BrokenRow(row.number, row.cells, InputError(f"{found} {remedy}")))
     if len(table.broken) == len(body):
         raise table.broken[0].error
-    if short := [row.number for row in body if len(row.cells) < extent(headers)]:
+    named = extent(headers)
+    if short := [row.number for row in body if len(row.cells) < named]:
         table.notices.append(
             f"{table.name}: fewer cells than headers in {rows_named(short)}; the rest count as missing."
         )

@@ -64,7 +64,7 @@ def _doubts(
     known, owners = values[order], groups[order]
 
     def series(marked: np.ndarray) -> Iterator[np.ndarray]:
-        for owner in np.unique(owners[marked])[:1000]:
+        for owner in np.unique(owners[marked]):
             yield np.arange(*np.searchsorted(owners, [owner, owner + 1]))
 
     coded = np.zeros(len(known), bool)
@@ -84,7 +84,12 @@ def _doubts(
     usable = ~coded & (known != 0)
     order, known, owners = order[usable], known[usable], owners[usable]
     logs = np.log(np.abs(known))
-    jumps = np.flatnonzero((np.abs(np.diff(logs)) > _SMALL) & (np.diff(owners) == 0))
+    steps = np.where(np.diff(owners) == 0, np.abs(np.diff(logs)), np.nan)
+    usual = np.asarray(pd.Series(steps).groupby(owners[1:]).transform("median"))
+    signed = np.isin(owners[1:], owners[known < 0])
+    jumps = np.flatnonzero(
+        (steps > _SMALL) & ((steps > np.minimum(np.maximum(_LARGE, 4 * usual), 9 * usual)) | signed)
+    )
     slips = [
         slip._replace(position=order[members[slip.position]])
         for members in series(jumps)
@@ -116,9 +121,8 @@ def _codes(values: np.ndarray) -> np.ndarray:
     apart = np.maximum(low - values, values - high) > np.maximum(high - low, 0.2 * np.abs(values))
     wrong_sign = (low >= 0) & ((values <= -99) | (-values < low / 10))
     nines = candidates & (np.abs(values) >= 9999)
-    twice = nines & np.array(
-        [bool(one) and np.sum(values == v) > 1 for one, v in zip(nines, values, strict=True)]
-    )
+    found, counts = np.unique(values[nines], return_counts=True)
+    twice = np.isin(values, found[counts > 1])
     return candidates & (apart | (wrong_sign & (values < 0)) | twice)
 
 
@@ -133,7 +137,8 @@ def _slips(logs: np.ndarray, *, signed: bool) -> list[_Slip]:
         excess = logs[largest] - logs[second]
         return [_Slip(int(largest), math.exp(excess), False)] * bool(excess > math.log(30))
     large, found, explained = max(_LARGE, 4 * usual), [], set()
-    for at in range(len(logs)):
+    jumps = np.flatnonzero(np.abs(steps) > min(large, max(_SMALL, 9 * usual)))
+    for at in np.union1d(jumps, jumps + 1).tolist():
         rises = logs[at] - logs[[near for near in (at - 1, at + 1) if 0 <= near < len(logs)]]
         least, sign = np.abs(rises).min(), np.sign(rises[0])
         if least <= _SMALL or np.any(np.sign(rises) != sign) or at - 1 in explained:

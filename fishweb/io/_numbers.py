@@ -88,7 +88,11 @@ def _marks_shown(column: Column) -> tuple[dict[str, int], int | None]:
     proofs: dict[str, int] = {}
     doubt = None
     point, comma = _NUMBER["."].fullmatch, _NUMBER[","].fullmatch
-    for position, cell in enumerate(column.cells):
+    text = "\n".join([cell for cell in column.cells if isinstance(cell, str)])
+    points_only = "," not in text and not re.search(r"\.[^.\n]*\.", text)
+    for position, cell in enumerate(column.cells if "." in text or "," in text else ()):
+        if points_only and proofs:
+            break  # Nothing further could speak for the comma.
         if isinstance(cell, str) and (
             "," in cell or ("." in cell and ("." not in proofs or not point(cell)))
         ):
@@ -143,7 +147,8 @@ class NumberReader:
     def years(self, column: Column) -> np.ndarray:
         """Whole years as floats, with NaN where one is missing."""
         table, file = self._table, self._table.file
-        cells = [year_of_date(cell) or cell for cell in column.cells]
+        dates = {cell: year for cell in set(column.cells) if (year := year_of_date(cell))}
+        cells = [dates.get(cell, cell) for cell in column.cells] if dates else column.cells
         values = self.numbers(Column(column.header, cells, column.rows, column.origins), years=True)
         for position in np.flatnonzero(np.abs(values) > _LAST_YEAR)[:1]:
             raise table.error(column, position, f"{shown(cells[position])} is not a year. Correct it.")

@@ -1,136 +1,26 @@
-"""The one reader of users' tables."""
+"""The one reader through which analyses get users' tables."""
 
-import contextlib
 import dataclasses
 import os
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from fishweb._core.errors import InputError, unknown_name
+from fishweb._core.errors import InputError
 from fishweb._core.text import some
-from fishweb.io._cells import Cells, Column, Uncalculated, fold, label, rows_named, shown
-from fishweb.io._doubts import doubts, if_missing, remarks
-from fishweb.io._exports import ROLES
-from fishweb.io._numbers import NumberReader, is_number, is_numeric
+from fishweb.io._cells import Cells, Column, fold, label, rows_named, shown
+from fishweb.io._doubts import doubts, remarks
+from fishweb.io._numbers import NumberReader
 from fishweb.io._open import open_cells
 from fishweb.io._roles import Request, assign, only, others
 from fishweb.io._select import chosen_stocks
 from fishweb.io._source import TableFile, TableSource
 from fishweb.io._table import Table
+from fishweb.io._values import values_of
 
 Kind = Literal["year", "number", "non-negative", "positive", "text"]
-
-
-def read_table(source: TableSource, *, tidy: bool = False, **options: Any) -> pd.DataFrame:
-    """Read a CSV, TSV, space-separated or xlsx table as people save them.
-
-    Args:
-        source: A file name, a `TableFile` or a DataFrame.
-        tidy: Give an export of ICES, FAO or NOAA as the analyses see it, with columns such as `stock`,
-            `year` and `catch` first, and warn of values that look wrong.
-        **options: The options of `TableFile`, such as `sheet="Data"` or `decimal="comma"`.
-
-    Returns:
-        The columns under their own headers, with the rows in the file's order. Whatever the reader
-        had to assume or leave out is reported as a Python warning.
-
-    Raises:
-        InputError: The file is wrong or ambiguous. The message names the place and the remedy.
-    """
-    valid = [field.name for field in dataclasses.fields(TableFile)][1:]
-    for name in options:
-        if name not in valid:
-            raise unknown_name("option", name, valid)
-        if isinstance(source, pd.DataFrame):
-            raise InputError(f"{name} applies to a file, not to a DataFrame. Leave it out.")
-    if options:
-        source = (
-            dataclasses.replace(source, **options)
-            if isinstance(source, TableFile)
-            else TableFile(source, **options)  # pyright: ignore[reportArgumentType]
-        )
-    table = open_cells(source, ROLES if tidy else (), lambda sheet: None)
-    for row in table.broken:
-        raise row.error
-    table.notices += remarks(table, table.columns)
-    reader = NumberReader(table)
-    found: dict[str, Any] = {}
-    columns: dict[str, Column] = {}
-    for position, column in enumerate(others(table, {}), 1):
-        name = column.header
-        if name in found:
-            name = f"{name} ({position})"
-            table.notices.append(
-                f"{table.name}: a repeated header {shown(column.header)} became {shown(name)}."
-            )
-        found[name], columns[name] = _as_found(table, reader, column), column
-    frame = pd.DataFrame(found)
-    if tidy:
-        table.notices += _doubts_without_roles(table, frame, columns)
-    if tidy and table.export_stock:
-        frame = frame.rename(columns={"Year": "year"})
-        frame = frame.loc[
-            :, list(dict.fromkeys([*(role for role in ROLES if role in frame), *frame.columns]))
-        ]
-    if repeats := [
-        table.columns[0].rows[position] for position in np.flatnonzero(frame.duplicated()).tolist()
-    ]:
-        table.notices.append(f"{table.name}: kept {rows_named(repeats)}, the same as an earlier row.")
-    for notice in table.notices:
-        warnings.warn(notice, stacklevel=2)
-    return frame
-
-
-def _doubts_without_roles(table: Cells, frame: pd.DataFrame, columns: dict[str, Column]) -> list[str]:
-    headers = {fold(name): name for name in columns}
-    keys = {headers[role]: role for role in ("stock", "age", "year") if role in headers}
-    measures = {
-        name: column
-        for name, column in columns.items()
-        if name not in keys and frame[name].dtype.kind in "if" and (not table.export_stock or name in ROLES)
-    }
-    groups = [role for role in keys.values() if role != "year"]
-    return doubts(table, frame.astype(dict.fromkeys(measures, float)).rename(columns=keys), measures, groups)
-
-
-def _check_calculated(table: Cells, column: Column) -> None:
-    if table.separator is None and Uncalculated in (types := list(map(type, column.cells))):
-        position = types.index(Uncalculated)
-        raise table.error(
-            column,
-            position,
-            f"the formula {shown(column.cells[position])} has no saved value, as no spreadsheet has "
-            "calculated it. Open the workbook, recalculate it and save it again.",
-        )
-
-
-def _as_found(table: Cells, reader: NumberReader, column: Column) -> Any:
-    """A column without a role, as the type that its cells suggest."""
-    _check_calculated(table, column)
-    if fold(column.header) == "year":
-        with contextlib.suppress(InputError):  # Seasons and mid-years stay as they are.
-            years = reader.years(column)
-            return years if np.isnan(years).any() else years.astype(np.int64)
-    if is_numeric(column):
-        values = reader.numbers(column)
-        whole = np.all(np.abs(values) < 2**53) and np.all(values == np.round(values))
-        written_whole = whole and not any(
-            isinstance(cell, float) or "." in str(cell) for cell in column.cells
-        )
-        return values.astype(np.int64) if written_whole else values
-    if all(str(cell).lower() in ("true", "false") for cell in column.cells):
-        return np.array([str(cell).lower() == "true" for cell in column.cells])
-    texts = [at for at, cell in enumerate(column.cells) if cell is not None and not is_number(cell)]
-    if 2 * len(texts) < len(column.cells) - column.cells.count(None):
-        table.notices.append(
-            f"{table.place(column, texts[0])}: {shown(column.cells[texts[0]])} is not a number, "
-            "so the whole column was read as text."
-        )
-    return _values(table, reader, column, "text")
 
 
 def read_roles(
@@ -200,7 +90,7 @@ def read_roles(
     chosen = found | extra
     kinds = {name: request.kinds[name] if name in found else rest or "text" for name in chosen}
     reader = NumberReader(table)
-    frame = pd.DataFrame({name: _values(table, reader, chosen[name], kinds[name]) for name in chosen})
+    frame = pd.DataFrame({name: values_of(table, reader, chosen[name], kinds[name]) for name in chosen})
     table.notices += remarks(table, chosen.values())
     _check_empty(table, chosen, request)
     keys = [role for role in key if role in found]
@@ -251,28 +141,6 @@ def _rest(table: Cells, spare: list[Column], found: Mapping[str, Column]) -> dic
         if column.named and column.header not in found:
             by_header.setdefault(column.header, []).append(column)
     return {header: only(table, matches) for header, matches in by_header.items()}
-
-
-def _values(table: Cells, reader: NumberReader, column: Column, kind: str) -> Any:
-    _check_calculated(table, column)
-    if kind == "text":
-        return pd.Series([None if cell is None else label(cell) for cell in column.cells])
-    if kind == "year":
-        return reader.years(column)
-    values = reader.numbers(column)
-    wrong, problem = {
-        "number": (np.isinf(values), "is not finite"),
-        "non-negative": (np.isinf(values) | (values < 0), "must be zero or more"),
-        "positive": (np.isinf(values) | (values <= 0), "must be above zero"),
-    }[kind]
-    for position in np.flatnonzero(wrong)[:1]:
-        value = values[position]
-        problem = "is not finite" if np.isinf(value) else "is negative" if value < 0 else problem
-        code = if_missing(table, value)
-        raise table.error(
-            column, position, f"{value:g} {problem}. Correct it, or leave it blank if it is unknown.{code}"
-        )
-    return values
 
 
 def _without_blanks(

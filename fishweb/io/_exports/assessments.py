@@ -41,7 +41,7 @@ class Assessment(NamedTuple):
     total_biomass: Series
     size: Series
     recruitment: Series
-    index: Series
+    survey: Series
 
 
 def tonnes(unit: str) -> float | None:
@@ -140,8 +140,8 @@ def _ssb(table: Cells, stock: Assessment) -> Series:
 
 
 def _index(table: Cells, stock: Assessment) -> Series:
-    found = stock.index or stock.size
-    modelled = "" if stock.index or _RELATIVE.search(found.description) else ", an estimate and no survey"
+    found = stock.survey or stock.size
+    modelled = "" if stock.survey or _RELATIVE.search(found.description) else ", an estimate and no survey"
     return found._replace(remark=f"the index is {found}{modelled}.") if found else found
 
 

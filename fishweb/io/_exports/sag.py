@@ -45,7 +45,7 @@ def with_roles(table: Cells, wanted: Collection[str]) -> Cells | None:
                 if age not in ("", "0")
                 else None
             ),
-            index=Series("StockSize", [None] * len(rows)),
+            survey=Series("StockSize", [None] * len(rows)),
         )
 
     return with_role_columns(table, stock, wanted, assessment)

@@ -70,7 +70,7 @@ def with_roles(table: Cells, wanted: Collection[str]) -> Cells | None:
             recruitment=recruits._replace(remark=f"the recruits are {recruits}, so check the lag.")
             if recruits
             else recruits,
-            index=series("Index"),
+            survey=series("Index"),
         )
 
     return with_role_columns(table, _STOCK, wanted, assessment)

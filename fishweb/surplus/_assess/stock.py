@@ -118,7 +118,7 @@ def _found_indices(
     return named
 
 
-def _counts_rows(cells: pd.Series) -> bool:
+def _counts_rows(cells: Any) -> bool:
     numbers = np.sort(np.asarray(pd.to_numeric(cells, errors="coerce"), float))
     return bool(np.all(np.diff(numbers) == 1) and numbers[0] % 1 == 0)
 

@@ -101,7 +101,7 @@ def _check_values(rows: dict[str, np.ndarray], source: Table) -> None:
         )
     for role in ("biomass", "catch"):
         if (negative := np.flatnonzero(rows[role] < 0)).size:
-            value = rows[role][negative[0]]
+            value = float(rows[role][negative[0]])
             raise _Unusable(
                 f"{role} is {value:g} in {year[negative[0]]}. Give zero or more, or leave the cell empty "
                 f"if it is unknown.{source.missing_advice(value)}".removesuffix(".")

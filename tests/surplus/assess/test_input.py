@@ -109,3 +109,14 @@ def test_values_keep_their_years_in_any_order_with_any_gaps(example, order, gaps
     stock, _ = read(table.iloc[order])
     np.testing.assert_array_equal(stock.index[:-1], table[["cpue", "survey"]])
     np.testing.assert_array_equal(stock.catch, table["catch"])
+
+
+@pytest.mark.parametrize(
+    "header", ["cpue_LCI", "Survey UCL", "survey_hauls", "cpue upper limit", "surveyTows", "index"]
+)
+def test_limits_counts_and_row_numbers_are_named_and_not_fitted(header):
+    years = np.arange(2000, 2012)
+    data = pd.DataFrame({header: years - 1999, "year": years, "catch": 50.0, "cpue": 30 - years % 7})
+    for indices in (None, ["cpue"]):
+        stock, _, notices = read_stock(data, indices=indices, stock=None, columns=None)
+        assert stock.index_names == ("cpue",) and f"Columns not used: {header}." in notices[0]

@@ -129,3 +129,21 @@ def test_any_names_sort_one_way(names):
 
 def test_names_sort_as_people_expect():
     assert sorted(["area 10", "Bay", "area 2"], key=name_order) == ["area 2", "area 10", "Bay"]
+
+
+def test_a_second_spelling_is_named_as_the_cause(predators):
+    data = predators.assign(
+        stock=predators["stock"].mask(predators["year"] > 2018, predators["stock"].str.upper())
+    )
+    assert "also spelled 'hake'" in read_stocks(data, None, None, "z-score")[0].skipped["HAKE"]
+
+
+def test_chosen_stocks_are_read_whatever_is_wrong_with_the_others(predators):
+    data = predators.astype({"catch": object})
+    data.loc[data["stock"] == "hake", "catch"] = "lost"
+    assert fit(data, stock=["cod", "Saithe"]).table["stock"].tolist() == ["cod", "saithe"]
+
+
+def test_a_code_for_missing_in_the_covariate_is_named(predators):
+    stocks = read_stocks(spoil(predators, "prey", -999, 2003), None, "prey", "z-score")[0]
+    assert "row 58, column 'prey': -999 is unlike the other values" in stocks.warnings[0]
