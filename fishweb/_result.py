@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from fishweb._core.errors import InputError, unknown_name
-from fishweb.io._files import check_output, replacing
+from fishweb._core.errors import InputError, reason, unknown_name
+from fishweb.io._files import FIGURE_SUFFIXES, check_output, replacing, write_bytes
 from fishweb.io._json import write_json
 from fishweb.io._store import read_netcdf, write_netcdf
 from fishweb.io._table import readings
@@ -105,19 +105,27 @@ class Result(ABC):
         """
         target = check_output(path)
         suffix = target.suffix.lower()
-        with replacing(target) as draft:
-            if suffix == ".csv":
-                write_csv(self.table, draft)
-            elif suffix == ".nc":
-                write_netcdf(self.kind, self._parts(), draft)
-            elif suffix == ".json":
-                write_json(self.kind, self._described(), draft)
-            elif suffix == ".html":
-                draft.write_text(self._page(command), encoding="utf-8", errors="replace")
-            else:
-                from fishweb._plot.style import write_figure
+        if suffix in FIGURE_SUFFIXES:
+            from fishweb._plot.style import as_image
 
-                write_figure(self.plot(), draft)
+            write_bytes(target, as_image(self.plot(), suffix))
+        elif suffix == ".html":
+            write_bytes(target, self._page(command).encode("utf-8", errors="replace"))
+        else:
+            with replacing(target) as draft:
+                if suffix == ".csv":
+                    write_csv(self.table, draft)
+                elif suffix == ".nc":
+                    write_netcdf(self.kind, self._parts(), draft)
+                else:
+                    write_json(self.kind, self._described(), draft)
+
+    def _summary_for_files(self) -> str:
+        """A fault in the wording must not cost the numbers."""
+        try:
+            return self.summary()
+        except Exception as error:
+            return f"Could not put the result into words ({reason(error)})."
 
     def _drawings(self) -> Drawings:
         return _registered(self.kind, "figures")(self)
@@ -128,7 +136,7 @@ class Result(ABC):
         explorer = _registered(self.kind, "explorer")
         report = Report(
             title=self.title,
-            summary=self.summary(),
+            summary=self._summary_for_files(),
             failed=self.failed,
             warnings=self.warnings,
             figures={name: partial(self.plot, name) for name in self.figures()},
@@ -148,7 +156,7 @@ class Result(ABC):
         frames = [part for part in parts.values() if isinstance(part, pd.DataFrame)]
         # The table of a grid would only repeat its data.
         gridded = isinstance(parts.get("data"), xr.Dataset) and all(part is not self.table for part in frames)
-        return {"summary": self.summary(), **({} if gridded else {"table": self.table}), **parts}
+        return {"summary": self._summary_for_files(), **({} if gridded else {"table": self.table}), **parts}
 
     def _as_returned(self) -> Any:
         """The object that the analysis hands to users, which `load` must give back."""

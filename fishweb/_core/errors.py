@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -19,9 +20,19 @@ class ComputationError(FishwebError, RuntimeError):
     """The input was acceptable, but no result could be computed or stored."""
 
 
+def reason(error: BaseException) -> str:
+    """Another library's error, in one short line."""
+    return " ".join(f"{type(error).__name__}: {error}".split())[:300].rstrip(".: ")
+
+
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a name that does not exist, with the nearest ones that do."""
     names = list(valid)
+    if (composed := unicodedata.normalize("NFC", str(name))) != str(name) and composed in names:
+        return InputError(
+            f"Unknown {kind} {name!r}: its accents are separate characters. "
+            "Give unicodedata.normalize('NFC', name), which is how names in files are read."
+        )
     nearest = difflib.get_close_matches(str(name), names, n=3, cutoff=0.5)
     nearest = nearest or [one for one in names if str(name).casefold() in one.casefold()][: 3 * bool(name)]
     if nearest:

@@ -5,9 +5,9 @@ import os
 import sys
 import traceback
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
+from fishweb._core.errors import reason
 from fishweb._core.whole_loops import compile_whole_loops
 
 
@@ -48,24 +48,24 @@ def configure_jax() -> None:
         if not chosen and "JAX_ENABLE_X64" not in os.environ:
             jax.config.update("jax_enable_x64", True)
         compile_whole_loops(jax)
+        _shorten_cuda_failure(jax)
 
     when_jax_loads(configure)
 
 
-def cache_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fishweb"
+def _shorten_cuda_failure(jax: Any) -> None:
+    """With the CUDA plugin and no GPU, JAX logs a traceback and then carries on with the CPU."""
+    import logging
 
+    def shorten(record: logging.LogRecord) -> bool:
+        error = record.exc_info[1] if record.exc_info else None
+        if error is None or "plugin" not in str(record.msg) or "cuda" not in str(record.args):
+            return True
+        record.msg = "Notice: JAX found no GPU that it can use (%s). JAX_PLATFORMS=cpu hides this line."
+        record.args, record.exc_info = (reason(error),), None
+        return jax.config.jax_platforms != "cpu"
 
-def cache_compiled_code(jax: Any) -> None:
-    """Keep compiled code on disk between commands, where the user has not named a place of their own."""
-    if not jax.config.jax_compilation_cache_dir:
-        try:
-            cache_folder().mkdir(parents=True, exist_ok=True)
-        except (OSError, RuntimeError):
-            return  # Without a writable home the only loss is compile time.
-        jax.config.update("jax_compilation_cache_dir", str(cache_folder()))
-    if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    logging.getLogger("jax._src.xla_bridge").addFilter(shorten)
 
 
 def core_count() -> int:

@@ -8,7 +8,8 @@ from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
-from fishweb._core.runtime import cache_folder
+from fishweb._core.cache import cache_folder, trim
+from fishweb._core.interrupt import uninterrupted
 
 MOST_BYTES = 100_000_000
 
@@ -49,21 +50,12 @@ def cached(key: str, build: Callable[[], bytes]) -> bytes:
                 entry.touch()
             return stored[32:]
     code, draft = build(), entry.with_suffix(f".{secrets.token_hex(6)}")
-    with contextlib.suppress(OSError):
+    with contextlib.suppress(OSError), uninterrupted():
         try:
             with open(draft, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
                 file.write(_checksum(entry.name, code) + code)
             draft.replace(entry)
         finally:
             draft.unlink(missing_ok=True)
-        _trim(folder)
+        trim(folder.iterdir(), MOST_BYTES)
     return code
-
-
-def _trim(folder: Path) -> None:
-    """Remove the entries that have gone unused for longest."""
-    entries, room = [(path.stat(), path) for path in folder.iterdir()], MOST_BYTES
-    for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime_ns):
-        room -= status.st_size
-        if room < 0:
-            path.unlink(missing_ok=True)

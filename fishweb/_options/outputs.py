@@ -6,13 +6,14 @@ import shlex
 import sys
 from collections.abc import Sequence
 from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from fishweb._core.errors import InputError
-from fishweb._core.progress import clock
+from fishweb._options.saving import Writers, saved
 
 if TYPE_CHECKING:
     from fishweb._result import Result
@@ -60,23 +61,21 @@ def outputs_or(outputs: list[Path] | None, *defaults: str) -> list[Path]:
     return outputs or _checked_outputs([Path(name) for name in defaults])
 
 
-def finish(result: "Result", outputs: Sequence[Path] | None) -> None:
-    """Print the summary and warnings, write the outputs, and exit with status 1 if anything failed."""
-    summary = result.summary()
-    with clock.hidden():
-        print(summary, flush=True)
-        for line in result._readings():
-            print(line, file=sys.stderr)
-        for warning in result.warnings:
-            print(f"Warning: {warning}", file=sys.stderr)
-    # Data first, so that a figure that cannot be drawn loses nothing.
-    for path in sorted(outputs or [], key=lambda path: path.suffix.lower() not in (".nc", ".csv", ".json")):
-        result.save(path, command=command_line.get())
-        report_written(path)
+def finish(result: "Result", outputs: Sequence[Path] | None, *, others: Writers | None = None) -> None:
+    """Write the outputs and any other files, print the finding, and exit with status 1 if anything failed."""
+    with saved({**writers_of(result, outputs), **(others or {})}, result=result):
+        print_finding(result)
     if result.failed:
         raise typer.Exit(1)
 
 
-def report_written(path: Path) -> None:
-    with clock.hidden():
-        print(f"Wrote {path}", file=sys.stderr)
+def writers_of(result: "Result", outputs: Sequence[Path] | None) -> Writers:
+    return dict.fromkeys(outputs or [], partial(result.save, command=command_line.get()))
+
+
+def print_finding(result: "Result") -> None:
+    try:
+        print(result.summary())
+    finally:
+        for line in (*result._readings(), *(f"Warning: {warning}" for warning in result.warnings)):
+            print(line, file=sys.stderr)

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from fishweb import __version__
 from fishweb._core.errors import FishwebError
 from fishweb._plot import markup
-from fishweb._plot.style import as_png
+from fishweb._plot.style import as_image
 
 _MOST_ROWS, _MOST_COLUMNS = 200, 60
 _DOTS_PER_INCH, _PIXELS_PER_INCH = 160, 110
@@ -90,10 +90,11 @@ def _figure(name: str, draw: Callable[[], Figure]) -> str:
         figure = draw()
     except FishwebError as error:
         return f'<h3>{title}</h3><p class="note">Not drawn: {escape(str(error))}</p>'
+    image = as_image(figure, ".png", _DOTS_PER_INCH)
     width = round(figure.get_figwidth() * _PIXELS_PER_INCH)
     return (
         f'<figure><h3>{title}</h3><img alt="Figure: {title}" width="{width}" '
-        f'src="data:image/png;base64,{base64.b64encode(as_png(figure, _DOTS_PER_INCH)).decode()}"></figure>'
+        f'src="data:image/png;base64,{base64.b64encode(image).decode()}"></figure>'
     )
 
 

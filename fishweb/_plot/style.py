@@ -15,6 +15,8 @@ from matplotlib.ticker import (
     MaxNLocator,
 )
 
+from fishweb._plot.fonts import add_fallback_fonts, quiet_fonts
+
 # Okabe and Ito's colour-blind-safe palette.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, YELLOW, GREY = "#CC79A7", "#56B4E9", "#F0E442", "#666666"
@@ -39,7 +41,7 @@ class _ShownFigure(Figure):
     """A figure that a notebook displays although pyplot does not know it."""
 
     def _repr_png_(self) -> bytes:
-        return as_png(self, 90)
+        return as_image(self, ".png", 90)
 
 
 class _PlainLogFormatter(LogFormatterSciNotation):
@@ -54,19 +56,18 @@ class _PlainLogFormatter(LogFormatterSciNotation):
 def drawn(drawing: Callable[[], Figure]) -> Figure:
     """Call a drawing function in this style."""
     with matplotlib.rc_context(STYLE):
-        figure = drawing()
+        with quiet_fonts():
+            figure = drawing()
         _label_log_axes_plainly(figure)
+        add_fallback_fonts(figure)
     return figure
 
 
-def write_figure(figure: Figure, target: Any, *, dpi: int = 170, **options: Any) -> None:
-    with matplotlib.rc_context(STYLE):
-        figure.savefig(target, dpi=dpi, **options)
-
-
-def as_png(figure: Figure, dpi: int) -> bytes:
+def as_image(figure: Figure, suffix: str, dpi: int = 170) -> bytes:
+    """The content of a .png, .pdf or .svg file."""
     image = io.BytesIO()
-    write_figure(figure, image, dpi=dpi, format="png")
+    with matplotlib.rc_context(STYLE), quiet_fonts():
+        figure.savefig(image, dpi=dpi, format=suffix.lower().removeprefix("."))
     return image.getvalue()
 
 

@@ -1,5 +1,5 @@
 """The `fishweb` command. Modules here import nothing heavy until a command runs."""
 
-from fishweb.cli._app import main
+from fishweb.cli._main import main
 
 __all__ = ["main"]

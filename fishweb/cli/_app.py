@@ -1,7 +1,5 @@
 """The command tree, and the one place where errors become messages and exit statuses."""
 
-import gc
-import os
 import shlex
 import sys
 from collections.abc import Sequence
@@ -12,16 +10,15 @@ import typer
 from fishweb import __version__
 from fishweb._core.errors import FishwebError, InputError
 from fishweb._core.progress import clock
-from fishweb._core.runtime import cache_compiled_code, when_jax_loads
 from fishweb._options.outputs import command_line
 from fishweb.age import _commands as age
 from fishweb.cli import _example, _read, _show
+from fishweb.cli._names import normalise_options
+from fishweb.cli._streams import forgiving_streams
 from fishweb.decline._command import decline
 from fishweb.foodweb._commands import COMMANDS
 from fishweb.mar import _commands as mar
 from fishweb.surplus import _commands as surplus
-
-_INTERRUPTED = 130
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
@@ -35,6 +32,7 @@ app.command()(decline)
 app.command()(_example.example)
 app.command()(_read.read)
 app.command()(_show.show)
+normalise_options(app)
 
 
 def _print_version(asked: bool) -> None:
@@ -57,6 +55,7 @@ def _fishweb(
     """
 
 
+@forgiving_streams()
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit status."""
     command_line.set(shlex.join(["fishweb", *arguments]))
@@ -74,15 +73,3 @@ def run(arguments: Sequence[str]) -> int:
     except MemoryError:
         print("Error: out of memory. Ask for a smaller job.", file=sys.stderr)
         return 1
-
-
-def main() -> None:
-    when_jax_loads(cache_compiled_code)
-    gc.set_threshold(200_000)  # Importing and tracing make many objects and little garbage.
-    status = run(sys.argv[1:])
-    if status == _INTERRUPTED:
-        # A compiler may still be at work on another thread, and Python would wait for it.
-        sys.stdout.flush()
-        os._exit(status)
-    gc.freeze()  # Else Python searches all those objects for garbage once more as it exits.
-    sys.exit(status)

@@ -1,6 +1,7 @@
 """`fishweb example`."""
 
-import shutil
+import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ import typer
 
 from fishweb import datasets
 from fishweb._core.errors import InputError
+from fishweb._options.saving import saved
 
 
 def example(
@@ -27,7 +29,7 @@ def example(
         width = max(map(len, described))
         print("\n".join(f"{key:{width}}  {text}" for key, text in described.items()))
         return
-    from fishweb.io._files import check_output, replacing
+    from fishweb.io._files import check_output, write_bytes
 
     copies = {
         source: check_output(folder / source.name, [source.suffix.lower()]) for source in datasets.files(name)
@@ -37,7 +39,6 @@ def example(
             raise InputError(
                 f"{target} exists and differs from the example. Move it, or give another --folder."
             )
-    for source, target in copies.items():
-        with replacing(target) as draft:
-            shutil.copyfile(source, draft)
-        print(f"Wrote {target}")
+    writers = {target: partial(write_bytes, content=source.read_bytes()) for source, target in copies.items()}
+    with saved(writers, news=sys.stdout):
+        pass  # The names of the files are all that there is to say.

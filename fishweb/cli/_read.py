@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 
 from fishweb._core.errors import InputError
-from fishweb._core.progress import clock
 from fishweb._core.text import counted, some
-from fishweb._options.outputs import Outputs, report_written
+from fishweb._options.outputs import Outputs
+from fishweb._options.saving import saved
 from fishweb._options.tables import TableFile, reads_tables
 
 _SHOWN_ROWS, _SHOWN_COLUMNS = 8, 8
@@ -47,16 +47,15 @@ def read(
     with warnings.catch_warnings(record=True) as notices:
         warnings.simplefilter("always", UserWarning)
         table = read_table(file, tidy=True)
-    for path in targets:
+
+    def write(path: Path) -> None:
         with replacing(path) as draft:
             write_csv(table, draft)
-    lines = [f"{file.path} has {counted(len(table), 'row')}, and the columns {some(table.columns, 40)}."]
-    for header in (header for header in table if str(header).casefold() == "stock"):
-        lines.append(f"Stocks: {some(table[header].dropna().unique(), 200)}.")
-    lines.append(table.iloc[:_SHOWN_ROWS, :_SHOWN_COLUMNS].to_string(index=False, na_rep="-"))
-    with clock.hidden():
-        print("\n".join(lines), flush=True)
+
+    with saved(dict.fromkeys(targets, write)):
+        print(f"{file.path} has {counted(len(table), 'row')}, and the columns {some(table.columns, 40)}.")
+        for header in (header for header in table if str(header).casefold() == "stock"):
+            print(f"Stocks: {some(table[header].dropna().unique(), 200)}.")
+        print(table.iloc[:_SHOWN_ROWS, :_SHOWN_COLUMNS].to_string(index=False, na_rep="-"))
         for notice in notices:
             print(f"Warning: {notice.message}", file=sys.stderr)
-    for path in targets:
-        report_written(path)

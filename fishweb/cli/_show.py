@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from fishweb._core.errors import InputError, unknown_name
-from fishweb._core.progress import clock
-from fishweb._options.outputs import Outputs, finish, report_written
+from fishweb._options.outputs import Outputs, print_finding, writers_of
+from fishweb._options.saving import saved
 
 
 def show(
@@ -27,9 +27,9 @@ def show(
       fishweb simulate --years 5 --samples 20 -o run.nc
       fishweb show run.nc --figure seasons -o seasons.png -o run.html
     """
-    from fishweb._plot.style import write_figure
+    from fishweb._plot.style import as_image
     from fishweb._result import read_result
-    from fishweb.io._files import FIGURE_SUFFIXES, replacing
+    from fishweb.io._files import FIGURE_SUFFIXES, replacing, write_bytes
     from fishweb.io._write import with_labels, write_csv
 
     result, outputs = read_result(file), outputs or []
@@ -40,16 +40,22 @@ def show(
     listed = [path for path in outputs if table and path.suffix.lower() == ".csv"]
     if figure and not drawn:
         raise InputError("--figure needs somewhere to go. Add -o FILE.png, .pdf or .svg.")
-    for path in (*drawn, *listed):
-        with replacing(path) as draft:
-            if path in drawn:
-                write_figure(result.plot(figure), draft)
-            else:
-                write_csv(tables[str(table)], draft)
-        report_written(path)
     figures = result.figures()
-    with clock.hidden():
+    if figure and figure not in figures:
+        raise unknown_name("figure", figure, figures)
+
+    def write_figure(path: Path) -> None:
+        write_bytes(path, as_image(result.plot(figure), path.suffix))
+
+    def write_table(path: Path) -> None:
+        with replacing(path) as draft:
+            write_csv(tables[str(table)], draft)
+
+    chosen = dict.fromkeys(drawn, write_figure) | dict.fromkeys(listed, write_table)
+    with saved({**writers_of(result, outputs), **chosen}):
         print(f"Tables: {', '.join(tables)}. Figures: {', '.join(figures)}.")
         if table and not listed:
             print(with_labels(tables[table]).to_string(index=False))
-    finish(result, [path for path in outputs if path not in (*drawn, *listed)])
+        print_finding(result)
+    if result.failed:
+        raise typer.Exit(1)

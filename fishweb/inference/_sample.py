@@ -123,7 +123,8 @@ def sample(
     states = interruptibly(lambda: [_start_chain(target, tuning, spread, one, labels) for one in generators])
     _compile(target, tuning, states[0], chains * draws)
 
-    with progress_bar(description, chains * (warmup + draws), show=progress) as report:
+    advice = "Fewer --draws, --warmup or --chains make it shorter."
+    with progress_bar(description, chains * (warmup + draws), show=progress, advice=advice) as report:
         runs = parallel_map(
             lambda chain: _run_chain(target, tuning, states[chain], draws, generators[chain], report),
             range(chains),

@@ -34,7 +34,7 @@ def test_an_earlier_output_is_replaced_and_show_writes_any_table(cli):
         Path(name).write_text("earlier")
     assert cli("age", "stock-recruit", "pairs.csv", "--lag", 1, "-o", "fit.nc").status == 0
     shown = cli("show", "fit.nc", "--table", "models", "--output=models.csv")
-    assert shown.status == 0 and "Wrote models.csv" in shown.err
+    assert shown.status == 0 and "Replaced models.csv" in shown.err
     assert pd.read_csv("models.csv")["model"].tolist() == ["ricker", "beverton-holt", "hockey-stick"]
 
 

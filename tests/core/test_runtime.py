@@ -58,3 +58,35 @@ def test_xla_flags_in_a_file_apply(tmp_path):
         XLA_FLAGS=str(tmp_path / "flags"),
     )
     assert found == [3, True]
+
+
+@pytest.mark.slow
+def test_more_host_devices_do_not_cost_cores():
+    program = """
+import numpyro; numpyro.set_host_device_count(2)
+import threading, jax
+os.sched_getaffinity = lambda process: set(range(16))
+from fishweb.foodweb._solvers.blocks import _on_threads
+together = threading.Barrier(16, timeout=120)
+arrivals = _on_threads(lambda units: None, lambda _: together.wait(), ((range(1), 0) for _ in range(16)))
+"""
+    assert outcome(program, "[jax.device_count(), len({place for _, place in arrivals})]") == [2, 16]
+
+
+@pytest.mark.parametrize(("platforms", "lines"), [(None, 1), pytest.param("cpu", 0, marks=pytest.mark.slow)])
+def test_a_cuda_plugin_without_a_gpu_costs_one_line(tmp_path, platforms, lines):
+    (tmp_path / "jax_plugins").mkdir()
+    (tmp_path / "jax_plugins" / "xla_cuda12.py").write_text(
+        "def initialize():\n    raise RuntimeError('operation cuInit(0) failed:\\nUnknown CUDA error 303')"
+    )
+    variables = {name: value for name, value in os.environ.items() if name != "JAX_PLATFORMS"}
+    done = subprocess.run(
+        [sys.executable, "-c", "import fishweb, jax; print(jax.devices()[0].platform)"],
+        env=variables | ({"JAX_PLATFORMS": platforms} if platforms else {}),
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert done.stdout == "cpu\n"
+    assert done.stderr.count("\n") == done.stderr.count("JAX_PLATFORMS=cpu") == lines
+    assert done.stderr.count("cuInit(0) failed") == lines

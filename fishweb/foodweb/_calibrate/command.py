@@ -92,9 +92,4 @@ def calibrate(
         columns=columns,
         **given(indices=index, ignore=ignore, rtol=rtol, max_steps=max_steps, engine=engine),
     )
-    try:
-        finish(fit, outputs)
-    finally:
-        if model_file is not None:
-            fit.web.save(model_file)
-            typer.echo(f"Wrote {model_file}", err=True)
+    finish(fit, outputs, others={model_file: lambda path: fit.web.save(path)} if model_file else None)

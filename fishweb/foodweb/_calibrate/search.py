@@ -110,7 +110,8 @@ def search(problem: Problem, *, starts: int, seed: int, rtol: float, progress: b
         return evaluate(x[None], rtol)[0]
 
     finalists = -(-starts // 2)
-    with progress_bar("Calibrating", _ADAM_STEPS + finalists + 1, show=progress) as advance:
+    advice = "Fewer --starts make it shorter."
+    with progress_bar("Calibrating", _ADAM_STEPS + finalists + 1, show=progress, advice=advice) as advance:
         found = _descend(rough, _scattered(problem, starts, seed), advance)
         found = sorted((point for point in found if np.isfinite(point.value)), key=lambda point: point.value)
 

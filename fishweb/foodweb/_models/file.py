@@ -8,7 +8,7 @@ from typing import Any
 import tomli_w
 
 from fishweb._core.errors import InputError
-from fishweb.io._files import read_bytes
+from fishweb.io._files import normalised, quoting_advice, read_bytes
 
 FORMAT = 1
 MOST_BYTES = 1_000_000
@@ -24,17 +24,18 @@ def read_text(path: Path) -> str:
     return re.sub(r"\r\n?", "\n", text)
 
 
-def parse(text: str) -> dict[str, Any]:
+def parse(text: str, *, normalise: bool = False) -> dict[str, Any]:
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"broken TOML: {error}. Compare with `fishweb example baltic`.") from None
+        advice = quoting_advice(text, error)
+        raise InputError(f"broken TOML: {error}.{advice} Compare with `fishweb example baltic`.") from None
     if isinstance(version := document.get("format"), int) and version != FORMAT:
         raise InputError(
             f"its format is {version}, and this release reads format {FORMAT}. "
             "Upgrade fishweb, or correct the line."
         )
-    return document
+    return normalised(document) if normalise else document
 
 
 def as_text(document: dict[str, Any]) -> str:

@@ -28,7 +28,7 @@ def load(path: str | os.PathLike[str]) -> FoodWeb:
         return _run(Path(path).expanduser())
     text = read_text(Path(path))
     try:
-        web = from_toml(text)
+        web = from_toml(text, typed=True)
         web._model.check_runnable()
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -79,8 +79,9 @@ class FoodWeb(eqx.Module):
         )
 
 
-def from_toml(text: str) -> FoodWeb:
-    document = file.parse(text)
+def from_toml(text: str, *, typed: bool = False) -> FoodWeb:
+    """Names that a user `typed` are spelt as cells are. Those in a result must keep matching its data."""
+    document = file.parse(text, normalise=typed)
     model, values = (read_equations if document.get("kind") == KIND else read_stages)(document)
     web = FoodWeb(document.get("name", "Food web"), model, {}, document.get("biomass_unit", "").strip())
     return web.set({path: values[path] for path in model.paths})

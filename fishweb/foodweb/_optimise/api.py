@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishweb._core.errors import ComputationError, InputError, check_count, check_float64
-from fishweb._core.progress import progress_bar
+from fishweb._core.progress import in_parts, progress_bar
 from fishweb._core.threads import parallel_map
 from fishweb.foodweb._calibrate.free import spans
 from fishweb.foodweb._models.interface import Model
@@ -149,12 +149,12 @@ def _ranges(model: Model, free: Any) -> dict[str, tuple[float, float]]:
 
 
 def _highest(slsqp: Slsqp, starts: list[np.ndarray], progress: bool) -> tuple[Tried, bool]:
-    with progress_bar("Optimising", len(starts), show=progress) as advance:
+    advice = "Fewer --starts or --years make it shorter."
+    with progress_bar("Optimising", len(starts), show=progress, advice=advice) as advance:
 
         def from_start(shares: np.ndarray) -> tuple[Tried, bool]:
-            end = slsqp.from_start(shares)
-            advance(1)
-            return end
+            with in_parts(1, advance):
+                return slsqp.from_start(shares)
 
         ends = parallel_map(from_start, starts)
     best, converged = min(ends, key=lambda end: end[0].rank)

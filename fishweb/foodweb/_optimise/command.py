@@ -82,10 +82,9 @@ def optimise(
 
     options = given(years=years, starts=starts, rtol=rtol, max_steps=max_steps, engine=engine)
     best = foodweb.optimise(web, free=ranges, maximise=weights, floors=floors, yearly=yearly, **options)
-    try:
-        finish(best, outputs)
-    finally:
-        if schedule_file is not None:
-            with replacing(schedule_file) as draft:
-                write_csv(best.schedule, draft)
-            typer.echo(f"Wrote {schedule_file}", err=True)
+
+    def write_schedule(path: Path) -> None:
+        with replacing(path) as draft:
+            write_csv(best.schedule, draft)
+
+    finish(best, outputs, others={schedule_file: write_schedule} if schedule_file else None)

@@ -61,6 +61,7 @@ def grid_search(
         description="Sweeping",
         identity={},
         where=Where(progress=progress),
+        smaller="Fewer --years make it shorter.",
     )
     arrays = gather(blocks, count)
     return GridSearch(shares, goal.value(arrays["mean"]), goal.shortfall(arrays["min"]))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
+from fishweb._core.progress import partly_done
 from fishweb.foodweb._optimise.goal import SLACK, Goal
 from fishweb.foodweb._solvers.tangent_run import Solved, TangentRun
 
@@ -95,6 +96,7 @@ class Slsqp:
             "fun": room,
             "jac": lambda x: self.goal.relative(slopes(*x)).reshape(-1, size),
         }
+        iterations = 150 if self.yearly else 25
         optimize.minimize(
             lambda x: np.nan_to_num(-scale * tried(*x).value, nan=_FAILED * scale * self.typical),
             start.shares,
@@ -102,6 +104,8 @@ class Slsqp:
             method="SLSQP",
             bounds=[(0, 1)] * size,
             constraints=[floors] if self.goal.floors else [],
-            options={"ftol": 1e-6 * scale * self.typical, "maxiter": 150 if self.yearly else 25},
+            options={"ftol": 1e-6 * scale * self.typical, "maxiter": iterations},
+            # A start's rounds take about as many between them as one is allowed.
+            callback=lambda _: partly_done(1 / iterations),
         )
         return best

@@ -171,7 +171,14 @@ class _Job:
         size = block_size(self.batch, runs, 150, least_blocks=4)
         work = Fates(self.batch, years)
         blocks = run_blocks(
-            work, given, runs, size, description="Mapping risk", identity=self.identity, where=where
+            work,
+            given,
+            runs,
+            size,
+            description="Mapping risk",
+            identity=self.identity,
+            where=where,
+            smaller="Fewer --draws, or fewer values in --vary, make it shorter.",
         )
         counts = np.zeros((grid.size, len(model.species) + 2), int)
         with closing(blocks):  # pyright: ignore
@@ -202,6 +209,7 @@ class _Job:
             description="Finding thresholds",
             identity=self.identity,
             where=where,
+            smaller="Fewer --draws make it shorter.",
         )
         return dict(zip(species, gather(blocks, self.count)["bracket"], strict=True))
 

@@ -9,7 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
+from fishweb._core.chunks import in_chunks
 from fishweb._core.errors import InputError, check_count
+from fishweb._core.progress import in_parts, partly_done, progress_bar
 from fishweb.foodweb._models.schedule import as_schedule
 from fishweb.foodweb._models.web import FoodWeb, check_web, is_traced, numpy_for, start_values
 from fishweb.foodweb._simulate.result import Run
@@ -22,6 +24,8 @@ RTOL = 1e-7
 DEFAULT_YEARS = 50
 MOST_YEARS = 1_000_000
 MOST_NUMBERS = 200_000_000
+_LEAST_SOLVES_SHOWN = 1000
+_SAMPLES_AT_ONCE = 4096
 
 
 def simulate(
@@ -37,6 +41,7 @@ def simulate(
     rtol: float = RTOL,
     max_steps: int = _status.MAX_STEPS,
     engine: str = "auto",
+    progress: bool = True,
 ) -> Run:
     """Run a food web year by year. The function is pure, so `jit`, `vmap`, `grad` and `jacfwd` apply.
 
@@ -53,6 +58,7 @@ def simulate(
         rtol: The solver's relative tolerance.
         max_steps: Steps allowed in one season before the run is marked as failed.
         engine: "lanes" or "vmap". By default a CPU uses the lanes.
+        progress: Show the progress of a long run on standard error.
 
     Example:
         >>> import fishweb as fw
@@ -74,10 +80,19 @@ def simulate(
     web = web.set(start_values(model, start))
     solver = Solver(model, rtol, max_steps, check_engine(engine))
     values, schedule = jax.tree.map(_in_jaxs_precision, (web._values, plan.values))
-    run = _traced_run if is_traced(values, schedule) else _run
-    kept, status, final, outputs, changes, within = jax.tree.map(
-        jnp.asarray, run(solver, years, every, samples, plan.first_year, values, schedule)
-    )
+    request = solver, years, every, samples, plan.first_year, values, schedule
+    if is_traced(values, schedule):
+        found = _traced_run(*request)
+    else:
+        solves = _solves(years, every, samples)
+        show = progress and solves >= _LEAST_SOLVES_SHOWN
+        advice = f"Fewer --years{' or --samples' * bool(samples)} make it shorter."
+        with (
+            progress_bar("Simulating", solves, show=show, advice=advice) as advance,
+            in_parts(solves, advance),
+        ):
+            found = _run(*request)
+    kept, status, final, outputs, changes, within = jax.tree.map(jnp.asarray, found)
     return Run(
         web=web,
         years=kept,
@@ -102,6 +117,10 @@ def _in_jaxs_precision(value: Any) -> Any:
     return numpy_for(value).asarray(value, jnp.result_type(float))
 
 
+def _solves(years: int, every: int, samples: int) -> int:
+    return years + -(-years // every) * samples
+
+
 def _run(
     solver: Solver,
     years: int,
@@ -113,13 +132,23 @@ def _run(
 ) -> tuple[Any, ...]:
     xp, model = numpy_for(values, schedule), solver.model
     start = start_state(model, values)
-    run = run_years(solver, years, values | schedule, start, np.ones((), start.dtype))
+    solves = _solves(years, every, samples)
+    with in_parts(years / solves):
+        run = run_years(solver, years, values | schedule, start, np.ones((), start.dtype))
     kept = np.union1d(np.arange(every - 1, years, every), [years - 1])
     schedule, within = {path: series[kept] for path, series in schedule.items()}, {}
     if samples:
         before = xp.concatenate([start[None], run.states[:-1]])[kept]
         moments = np.linspace(0, 1, samples, dtype=start.dtype)
-        within = dict(zip(model.variables, _sampled(solver, values, schedule, before, moments), strict=True))
+
+        def sampled(schedule: dict[str, Array], before: Array) -> Array:
+            found = jax.block_until_ready(_sampled(solver, values, schedule, before, moments))
+            partly_done(len(before) * samples / solves)
+            return found
+
+        chunk = min(len(kept), max(1, _SAMPLES_AT_ONCE // samples))
+        found = in_chunks(sampled, chunk, schedule, before) if xp is np else sampled(schedule, before)
+        within = dict(zip(model.variables, found.swapaxes(0, 1), strict=True))
     return (
         kept + first_year,
         run.status[kept].astype(np.int32),
@@ -137,12 +166,11 @@ _traced_run = jax.jit(_run, static_argnums=range(5))
 def _sampled(
     solver: Solver, values: dict[str, Array], schedule: dict[str, Array], before: Array, moments: Array
 ) -> Array:
-    """(variables, years, moments). Each moment is the end of a solve of its own, and so as accurate."""
+    """(years, variables, moments). Each moment is the end of a solve of its own, and so as accurate."""
 
     def one_year(year: tuple[dict[str, Array], Array]) -> Array:
         changes, state = year
         return jax.vmap(lambda until: run_years(solver, 1, values | changes, state, until).last[0])(moments)
 
-    return jax.lax.map(one_year, (schedule, before), batch_size=max(1, 4096 // len(moments))).transpose(
-        2, 0, 1
-    )
+    batch = max(1, _SAMPLES_AT_ONCE // len(moments))
+    return jax.lax.map(one_year, (schedule, before), batch_size=batch).swapaxes(1, 2)

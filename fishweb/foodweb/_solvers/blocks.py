@@ -14,7 +14,7 @@ from typing import Any, Protocol
 import jax
 import numpy as np
 
-from fishweb._core.progress import progress_bar
+from fishweb._core.progress import Advance, in_parts, progress_bar
 from fishweb._core.runtime import core_count
 from fishweb._core.threads import as_finished
 from fishweb.foodweb._models.web import FoodWeb, plain_values
@@ -75,11 +75,13 @@ def run_blocks(
     description: str,
     identity: Mapping[str, Any],
     where: Where,
+    smaller: str,
     earlier_defaults: Mapping[str, Any] | None = None,
 ) -> Iterator[tuple[range, Arrays]]:
     """Yield `work(inputs(points))` for each block of `count` points, in any order.
 
     Only a few blocks are held at a time. The work's batch learns which engines computed them.
+    `smaller` tells the user how to shorten a job that would take hours.
     `earlier_defaults` are the values that a checkpoint may hold for settings that the user left alone.
     """
     if where.client is not None:
@@ -88,29 +90,35 @@ def run_blocks(
         None if where.checkpoint is None else Checkpoint(where.checkpoint, identity, size, earlier_defaults)
     )
     size = store.block_size if store else size
-    with progress_bar(description, count, show=where.progress) as advance:
 
-        def counted(points: range, arrays: Arrays) -> tuple[range, Arrays]:
-            work.batch.engines_used.update(np.asarray(arrays.pop("engines", [EARLIER_BLOCKS])).tolist())
-            advance(len(points))
-            return points, arrays
+    def noted(points: range, arrays: Arrays) -> tuple[range, Arrays]:
+        work.batch.engines_used.update(np.asarray(arrays.pop("engines", [EARLIER_BLOCKS])).tolist())
+        return points, arrays
 
-        missing = []
-        for first in range(0, count, size):
-            points = range(first, min(first + size, count))
-            arrays = store.read(first) if store else None
-            if arrays is None:
-                missing.append(points)
-            else:
-                yield counted(points, arrays)
+    missing = []
+    for first in range(0, count, size):
+        points = range(first, min(first + size, count))
+        arrays = store.read(first) if store else None
+        if arrays is None:
+            missing.append(points)
+        else:
+            yield noted(points, arrays)
+    done, advice = count - sum(map(len, missing)), smaller
+    if identity:  # Only a job with one can be kept.
+        advice += " If it is stopped, the same command resumes" + (
+            "." if store else " only if you add --checkpoint DIR (checkpoint=)."
+        )
+    with progress_bar(description, count, show=where.progress, done=done, advice=advice) as advance:
         tasks = ((points, inputs(points)) for points in missing)
-        run = _on_threads if where.client is None else partial(cluster.run, where.client)
+        run = partial(_on_threads, advance) if where.client is None else partial(cluster.run, where.client)
         finished = run(partial(_with_engines, work), tasks)
         with closing(finished):
             for points, arrays in finished:
                 if store:
                     store.write(points.start, arrays)
-                yield counted(points, arrays)
+                if where.client is not None:
+                    advance(len(points))
+                yield noted(points, arrays)
 
 
 def _with_engines(work: Work, given: Any) -> Arrays:
@@ -130,7 +138,7 @@ def gather(blocks: Iterator[tuple[range, Arrays]], count: int, order: np.ndarray
 
 
 def _on_threads(
-    work: Callable[[Any], Arrays], tasks: Iterator[tuple[range, Any]]
+    advance: Advance, work: Callable[[Any], Arrays], tasks: Iterator[tuple[range, Any]]
 ) -> Generator[Any, None, None]:
     """A thread for each accelerator, or for each core of a CPU."""
     chosen = engine.current_device()
@@ -144,7 +152,7 @@ def _on_threads(
     def run(task: tuple[range, Any]) -> tuple[range, Arrays]:
         device = idle.get()
         try:
-            with jax.default_device(device):
+            with jax.default_device(device), in_parts(len(task[0]), advance):
                 return task[0], work(task[1])
         finally:
             idle.put(device)

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fishweb._core.errors import InputError
+from fishweb._core.errors import ComputationError, InputError
+from fishweb._core.progress import notice
 from fishweb.io._files import check_output, read_bytes, replacing
 
 FORMAT = 1
@@ -49,7 +50,7 @@ class Checkpoint:
             with replacing(manifest) as draft:
                 stored = {"fishweb_checkpoint": FORMAT, "block_size": block_size, "run": identity}
                 draft.write_text(json.dumps(stored, indent=1), encoding="utf-8")
-        self.block_size = block_size
+        self.block_size, self._vanished = block_size, False
         self._stamp = hashlib.sha256(json.dumps([identity, block_size], sort_keys=True).encode()).hexdigest()
 
     def _check(
@@ -103,5 +104,13 @@ class Checkpoint:
             return None
 
     def write(self, first: int, arrays: Mapping[str, Any]) -> None:
-        with replacing(self._path(first)) as draft:
-            np.savez(draft, stamp=f"{self._stamp}:{first}", **arrays)
+        try:
+            with replacing(self._path(first)) as draft:
+                np.savez(draft, stamp=f"{self._stamp}:{first}", **arrays)
+        except ComputationError:
+            if os.path.isdir(self.folder):
+                raise
+            # The blocks that are finished now exist only in memory, and stopping would lose them.
+            if not self._vanished:
+                notice(f"The checkpoint folder {self.folder} has gone. The run goes on, but cannot resume.")
+            self._vanished = True

@@ -6,7 +6,7 @@ from types import ModuleType
 from typing import Any
 
 from fishweb import __version__
-from fishweb._core.errors import ComputationError, FishwebError, InputError
+from fishweb._core.errors import ComputationError, FishwebError, InputError, reason
 
 
 def _distributed() -> ModuleType:
@@ -67,8 +67,8 @@ def run(
         raise
     except Exception as error:
         raise ComputationError(
-            f"The cluster failed ({type(error).__name__}: {error}). Check that its workers run and have "
-            "fishweb installed; with a checkpoint, the same command resumes."
+            f"The cluster failed ({reason(error)}). Check that the scheduler and every worker run and have "
+            f"fishweb {__version__} installed; with a checkpoint, the same command resumes."
         ) from error
     finally:
         for future in running.values():

@@ -18,6 +18,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, Float
 
+from fishweb._core.progress import partly_done
 from fishweb.foodweb._models.interface import Model
 from fishweb.foodweb._models.web import is_traced, numpy_for
 from fishweb.foodweb._solvers import engine as engines
@@ -34,7 +35,17 @@ def repeat(year: Year, engine: str, given: Array, carry: Array, years: int) -> A
 
 
 def _on_host(given: Any, carry: Any, *, year: Year, engine: str, years: int) -> np.ndarray:
-    return engines.repeat(year, engine, np.asarray(given), np.asarray(carry), years, carry.dtype)
+    """Some years at a time, so that a long run can show its progress."""
+    given, carry = np.asarray(given), np.asarray(carry)
+    stretch = max(4 * engines.YEARS_PER_CALL, years // 4096)
+    records = np.empty((years, year.recorded, carry.shape[-1]), carry.dtype)
+    for first in range(0, years, stretch):
+        part = records[first : first + stretch]
+        now = given if len(given) == 1 else given[first : first + stretch]
+        part[:] = engines.repeat(year, engine, now, carry, len(part), carry.dtype)
+        carry = part[-1, : year.carried]
+        partly_done(len(part) / years)
+    return records
 
 
 def _in_jax(given: Array, carry: Array, *, year: Year, engine: str, years: int) -> Array:

@@ -139,6 +139,7 @@ def sweep(
         description="Sweeping",
         identity=identity,
         where=where,
+        smaller="Fewer values in --vary, or fewer --years, make it shorter.",
         earlier_defaults=earlier_defaults,
     )
     arrays = gather(blocks, lanes.size, order)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishweb._core.progress import in_parts, partly_done
 from fishweb.foodweb._long_run.coordinates import Coordinates
 from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._solvers.batch import Batch, with_schedule
@@ -112,6 +113,7 @@ class FixedYears:
                     # Lanes wait for one another, so points of like stiffness go together.
                     order = np.argsort(later.steps, kind="stable")
                     moving = moving[order[~done[order]]]
+                partly_done(chunk / self.years)
                 window = _Window(
                     window.total + chunk * latest[0],
                     np.minimum(window.low, latest[1]),
@@ -178,7 +180,8 @@ class Followed:
                         waiting[species] = waiting.get(species, True) & extinct
                         reseeded = extinct if direction else waiting[species]
                         state[rows] = np.where(reseeded, SEED_SHARE * start[rows], state[rows])
-                arrays = self.step.run_from(varied, state)
+                with in_parts(1 / (2 * len(rising))):
+                    arrays = self.step.run_from(varied, state)
                 state = arrays["final"]
                 status = arrays["status"] = np.where(status == _status.OK, arrays["status"], status)
                 for name, array in arrays.items():

@@ -2,12 +2,14 @@
 
 import dataclasses
 import json
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from xarray.plot.accessor import DatasetPlotAccessor
 
 from fishweb._core.errors import InputError
 from fishweb._core.text import counted, extent, some
@@ -17,7 +19,17 @@ from fishweb.foodweb._presented import Presented
 from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._solvers.blocks import EARLIER_BLOCKS
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 SETTINGS = "fishweb_settings"
+
+
+class _Plots(DatasetPlotAccessor):
+    """Call it for fishweb's own figures, as `plot(figure=None, **options)`. Its methods are xarray's."""
+
+    def __call__(self, figure: str | None = None, **options: Any) -> "Figure":  # pyright: ignore
+        return Presented.plot(self._ds, figure, **options)  # pyright: ignore[reportArgumentType]
 
 
 class Sweep(Presented, xr.Dataset):  # pyright: ignore[reportIncompatibleVariableOverride]
@@ -28,8 +40,13 @@ class Sweep(Presented, xr.Dataset):  # pyright: ignore[reportIncompatibleVariabl
 
     __slots__ = ()
 
+    def __getattribute__(self, name: str) -> Any:
+        # Not a property, since `Sweep.plot` is promised to be a method.
+        return _Plots(self) if name == "plot" else object.__getattribute__(self, name)
+
     def _result(self) -> "SweepResult":
-        data = xr.Dataset(self.data_vars, self.coords)
+        own = {name: _storable(value) for name, value in self.attrs.items() if name != SETTINGS}
+        data = xr.Dataset(self.data_vars, self.coords, own)
         settings = json.loads(self.attrs.get(SETTINGS, "null"))
         if settings is None or not {*settings["outputs"], "status"} <= set(data.data_vars):
             raise InputError(
@@ -161,7 +178,23 @@ class SweepResult(Result):
         )
 
     def _as_returned(self) -> Sweep:
-        return Sweep(self.data.data_vars, self.data.coords, {SETTINGS: json.dumps(self.settings)})
+        return Sweep(
+            self.data.data_vars, self.data.coords, self.data.attrs | {SETTINGS: json.dumps(self.settings)}
+        )
+
+
+def _storable(value: Any) -> Any:
+    """A user's attribute as it is if a file can hold it, and otherwise as text."""
+    if isinstance(value, Mapping):
+        return {_storable(name): _storable(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return (tuple if isinstance(value, tuple) else list)(map(_storable, value))
+    plain = value is None or isinstance(value, str | int | float)
+    return (
+        value
+        if plain or (hasattr(value, "__array__") and np.asarray(value).dtype.kind in "biufU")
+        else str(value)
+    )
 
 
 def _place(values: xr.DataArray, position: int) -> str:

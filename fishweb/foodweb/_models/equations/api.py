@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -143,6 +144,12 @@ def _numbers(argument: str, given: Any, most: int) -> dict[str, float]:
 
 
 def _check_name(name: Any) -> None:
+    if isinstance(name, str) and not unicodedata.is_normalized("NFC", name):
+        # The user's functions look the name up as it is written, so it cannot be changed here.
+        raise InputError(
+            f"The name {name!r} has accents as separate characters, and so would match no table or option. "
+            f"Write it as {unicodedata.normalize('NFC', name)!r} throughout."
+        )
     if not isinstance(name, str) or not re.fullmatch(r"\w[\w-]*(\.\w[\w-]*)*", name):
         raise InputError(
             f"The name {name!r} cannot be a path. Use letters, digits, _ and -, with dots between words."
