@@ -1,5 +1,6 @@
 """Options and parsers that the two commands share."""
 
+import csv
 from collections.abc import Sequence
 from typing import Annotated, Any
 
@@ -19,7 +20,9 @@ Hold = Annotated[
 
 
 def parse_names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",")]
+    """A name with a comma in it goes in double quotation marks."""
+    names = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))
+    return [name.strip() for name in names or [""]]
 
 
 def parse_numbers(option: str, texts: Sequence[str] | None) -> dict[str, float]:

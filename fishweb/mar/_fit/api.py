@@ -12,15 +12,18 @@ from fishweb._core.errors import ComputationError, InputError, check_float64
 from fishweb.inference import PriorLike, as_prior, sampling_warnings
 from fishweb.io import Table, TableSource
 from fishweb.mar._fit import bayes as _bayes
-from fishweb.mar._fit import least_squares, likelihood, tables
+from fishweb.mar._fit import cautions, least_squares, likelihood, tables
 from fishweb.mar._fit import search as _search
 from fishweb.mar._fit.read import read_columns
 from fishweb.mar._fit.result import Fit
 from fishweb.mar._fit.unit_roots import unit_root_table
 from fishweb.mar._model.arguments import checked_fit_options
-from fishweb.mar._model.design import Design, Estimate, build, input_rows, shortfall
+from fishweb.mar._model.design import Design, Estimate, build, input_rows
+from fishweb.mar._model.identities import with_identities
 from fishweb.mar._model.properties import long_run, run_forward, stability, with_point
+from fishweb.mar._model.seasons import season_terms
 from fishweb.mar._model.series import Series, held_values, prepare
+from fishweb.mar._model.support import shortfall
 
 _HELD_OUT_SHARE = 10 / 27  # As in Säterberg et al. (2019).
 _FEWEST_HELD_OUT = 3
@@ -43,6 +46,9 @@ def fit(
     interactions: str = "full",
     intercept: bool = False,
     trend: bool = False,
+    season: str = "none",
+    harmonics: int = 1,
+    common: Sequence[str] = (),
     forbid: Sequence[str] = (),
     force: Sequence[str] = (),
     fix: Mapping[str, float] | None = None,
@@ -53,6 +59,7 @@ def fit(
     observation_variance: Mapping[str, float] | None = None,
     states: Mapping[str, Sequence[str]] | None = None,
     initial: str = "conditional",
+    peak: str = "auto",
     replicates: int = 500,
     holdout: int | None = None,
     forecast: int = 5,
@@ -72,33 +79,41 @@ def fit(
     Args:
         data: A long table (roles `year`, `stock`, `biomass`, and optionally `exploitation`, `catch`,
             `limit`) or a wide one (`year`, a column per series, and optionally `cod.catch` and so on).
-        series: The series to fit, in order. By default all of them.
+            With several rows a year, a column `month`, `quarter` or `date` sets the time step.
+        series: The series to fit, in order. By default all, apart from totals, standard errors and the like.
         columns: The header for each role whose header differs from it.
         years: The first and last year to fit.
         log: Take logarithms of the series.
         standardise: "centre" each series on its mean, turn it into a "z-score", or "none".
         exploitation: Use the "given" rates, "catch" over biomass, or "none". "auto" takes the first found.
-        lag: Years from a rate or covariate to the biomass that it affects.
+        lag: Time steps from a rate or covariate to the biomass that it affects.
         covariates: Further columns that act on every series, or a mapping from each to its own lag.
         standardise_covariates: Standardise the covariates. Rates always are.
         interactions: B is "full", "diagonal", or the identity ("random-walk").
         intercept: Add a constant to each equation, which is the drift of a random walk.
-        trend: Add a term linear in the year.
+        trend: Add a term linear in time.
+        season: Seasonal terms: "none", a "factor" for the month or quarter, or "fourier".
+        harmonics: Pairs of Fourier terms.
+        common: Effects that are the same for all series: "drift" (or "intercept"), "trend", "season",
+            a covariate's name, or the diagonal of "B" or "D".
         forbid: Coefficients to hold at zero, such as "B[cod,herring]" or "C[*,temperature]".
         force: Coefficients to estimate whatever the search or the defaults say, such as "D[cod,sprat]".
-        fix: Coefficients to hold at a value.
+        fix: Coefficients or variances to hold at a value, such as `{"Sigma[cod,cod]": 0}`.
         search: Choose the interactions by AICc.
-        method: "gls", "ols" (per equation) or "kalman". "auto" is GLS unless there are gaps or
-            observation error. The first two use only pairs of complete years.
-        process_covariance: Sigma is "full", "diagonal", or diagonal and "equal".
-        observation_error: R is "none", "equal", "diagonal" or "full".
+        method: "gls", "ols" (per equation) or "kalman". "auto" is GLS unless the data or the
+            model need the filter. The first two use only pairs of complete time steps.
+        process_covariance: Sigma is "full", "diagonal", diagonal and "equal", "equalvarcov" (one variance
+            and one covariance), "shared" (one shock for all series) or "zero".
+        observation_error: R is "none", "equal", "diagonal", "equalvarcov" or "full".
         observation_variance: Known variances of the (logged) series.
         states: Series that observe one population, such as `{"seals": ["north", "south"]}`.
         initial: "conditional" on the first year, or estimate the state of the "year-before" or the
             "first-year", as MARSS does with tinitx 0 and 1.
+        peak: The "highest" peak of the likelihood, the highest "interior" one, with positive variances, or
+            "prefer-interior" if it is at most 1.92 lower. "auto" is the last, but "highest" in a search.
         replicates: Bootstrap data sets; 0 for no intervals.
-        holdout: Final years to leave out of a refit and predict; 0 for none. By default about a third.
-        forecast: Years to forecast.
+        holdout: Final time steps to leave out of a refit and predict; 0 for none. By default about a third.
+        forecast: Time steps to forecast.
         hold: Rates (by stock) and covariates for the forecast and the stationary mean, in the table's
             units. By default their means.
         bayes: Sample the posterior in place of the bootstrap.
@@ -110,6 +125,12 @@ def fit(
         warmup: Tuning steps for each chain.
         seed: Fixes everything random.
         progress: Show progress on standard error.
+
+    Example:
+        >>> import fishweb as fw
+        >>> fit = fw.mar.fit(fw.datasets.path("simulated-mar"), interactions="diagonal", replicates=0)
+        >>> fit.statistics["parameters"]
+        12
     """
     options = checked_fit_options({k: v for k, v in locals().items() if k not in ("data", "progress")})
     check_float64()
@@ -121,13 +142,9 @@ def fit(
         raise InputError(problem)
     if holdout and (problem := _holdout_shortfall(smallest, holdout)):
         raise InputError(problem)
-    warnings = [*table.notices, *prepared.warnings, *_gap_warnings(prepared, design)]
-    uncentred = np.abs(np.nanmean(design.y, axis=0)) > 2 * design.spread
-    if uncentred.any() and not intercept and interactions != "random-walk":
-        warnings.append("The series are far from zero and there is no intercept, which distorts B. Add one.")
-    if not (intercept or standardise_covariates):
-        warnings += _uncentred_covariates(prepared)
-    statistics: dict[str, Any] = {"method": design.method}
+    warnings = [*table.notices, *prepared.warnings, *cautions.before_fitting(prepared, design, options)]
+    statistics: dict[str, Any] = {"method": design.method, "step": design.step}
+    statistics["quantity"] = "catch" if prepared.are_catches else "biomass"
     parts: dict[str, Any] = {}
     if search:
         found = _search.search(design, progress=progress)
@@ -144,23 +161,32 @@ def fit(
     fitted, log_likelihood = tables.fitted_values(prepared, design, estimate.point)
     statistics |= _statistics(design, estimate, log_likelihood)
     statistics["non_stationary_draws"] = int(np.isnan(run.covariance[1:, 0, 0]).sum())
-    checks = tables.check_table(fitted)
+    checks = tables.check_table(fitted, prepared.clock.per_year)
     if bayes:
         parts["posterior_groups"] = tables.posterior_groups(prepared, design, estimate.posterior)
         warnings += sampling_warnings(parts["posterior_groups"])
-    warnings += [*estimate.warnings, *_fit_warnings(options, statistics, run.covariance[0], checks)]
+    warnings += [*estimate.warnings, *cautions.after_fitting(options, statistics, run.covariance[0], checks)]
+    warnings += cautions.seasonal_residuals(prepared, design, fitted["standardised_residual"].values)
 
-    count = len(prepared.years)
-    inputs = input_rows(prepared, count + forecast, intercept=intercept, trend=trend)
-    last = np.concatenate([held, inputs[count - 1, len(held) :]])
+    count = len(prepared.steps)
+    inputs = input_rows(
+        prepared,
+        count + forecast,
+        intercept=options["intercept"],
+        trend=options["trend"],
+        seasons=design.seasons,
+    )
+    last = tables.without_seasons(design, np.concatenate([held, inputs[count - 1, len(held) :]]))
+    if design.seasons.size:
+        parts["seasons"] = tables.season_table(prepared, design, sets, run, last)
     if forecast and estimate.converged:
         ahead = np.where(np.isnan(inputs[count:]), last, inputs[count:])
         path = run_forward(design, sets, count - 1, ahead)
-        parts["forecast"] = tables.path_table(prepared, prepared.years[-1] + 1, path)
+        parts["forecast"] = tables.path_table(prepared, prepared.steps[-1] + 1, path)
     if holdout != 0 and estimate.converged:
         statistics["holdout"], tested, notes = _out_of_sample(prepared, design, estimator, holdout)
         parts, warnings = parts | tested, warnings + notes
-    columns_tested = np.hstack([design.y, prepared.drivers[:count]]).T
+    columns_tested = _deseasoned(prepared, design, np.hstack([design.y, prepared.drivers[:count]])).T
     priors_used = {name: str(as_prior(prior)) for name, prior in options["priors"].items()}
     return Fit(
         settings={"data": table.settings, **options, "series": prepared.names, "priors": priors_used},
@@ -185,8 +211,9 @@ def fit(
 def autoregression_model(data: TableSource, **options: Any) -> Callable[[], None]:
     """The NumPyro model that `fit(data, bayes=True, **options)` samples, for use with another sampler.
 
-    It takes no arguments and records `W` (the columns of B, D, C, intercept and trend), `Sigma`, `R`,
-    `offset` and `start`. For `stationary`, keep only the draws whose B is stationary.
+    It takes no arguments and records `W` (the columns of B, D, C, intercept, trend and season),
+    `Sigma`, `R`, `offset` and `start`.
+    For `stationary`, keep only the draws whose B is stationary.
     """
     if options.get("search") or options.get("stationary"):
         raise InputError(
@@ -215,13 +242,16 @@ def _set_up(data: TableSource, options: Mapping[str, Any]) -> tuple[Series, Desi
     )
     design = build(
         series,
+        seasons=season_terms(series, options["season"], options["harmonics"]),
+        # AICc compares maxima.
+        peak=options["peak"].replace("auto", "highest" if options["search"] else "prefer-interior"),
         **some("interactions", "intercept", "trend", "forbid", "force", "fix", "method", "initial"),
-        **some("process_covariance", "observation_error", "observation_variance"),
+        **some("common", "process_covariance", "observation_error", "observation_variance"),
     )
-    parameters = design.free.sum() + design.other_parameters
-    if design.method == "kalman" and parameters > _MOST_KALMAN_PARAMETERS:
+    series, design = with_identities(series, design, centred=options["standardise"] != "none")
+    if design.method == "kalman" and design.parameters > _MOST_KALMAN_PARAMETERS:
         raise InputError(
-            f"The model has {parameters} parameters; with gaps or observation error the limit is "
+            f"The model has {design.parameters} parameters; with the Kalman filter the limit is "
             f"{_MOST_KALMAN_PARAMETERS}. Make interactions or process_covariance diagonal."
         )
     count = options["chains"] * options["draws"] if options["bayes"] else options["replicates"]
@@ -238,7 +268,7 @@ def _estimator(series: Series, options: Mapping[str, Any], progress: bool) -> Ca
         if options["bayes"]:
             return _bayes.estimate(
                 design,
-                years=series.years,
+                years=series.clock.in_years(series.steps),
                 sampling={name: options[name] for name in ("chains", "draws", "warmup", "seed")},
                 progress=progress,
                 **{name: options[name] for name in ("priors", "shrinkage", "stationary")},
@@ -258,99 +288,53 @@ def _statistics(design: Design, estimate: Estimate, log_likelihood: float) -> di
     return {
         "log_likelihood": np.nan if bayes else log_likelihood,
         "aicc": np.nan if bayes else aicc,
-        "parameters": int(design.free.sum()) + design.other_parameters,
+        "parameters": design.parameters,
         "observations": design.observations,
         "converged": estimate.converged,
         "draws": len(estimate.draws.W),
     }
 
 
-def _uncentred_covariates(series: Series) -> list[str]:
-    values = series.drivers[: len(series.years), len(series.rates) :].T
-    return [
-        f"{name} is not centred and there is no intercept, which distorts its effect. Add one."
-        for name, own in zip(series.covariates, values, strict=True)
-        if abs(np.nanmean(own)) > 0.3 * np.nanstd(own)
-    ]
-
-
-def _gap_warnings(series: Series, design: Design) -> list[str]:
-    if design.method != "kalman":
-        lost = int((~design.complete).sum())
-        if not lost:
-            return []
-        return [
-            f"{lost} of the {len(design.complete)} yearly steps have a missing value and were left out. "
-            "The method kalman uses every value."
-        ]
-    unknown = np.isnan(series.drivers[1 : len(series.years)])
-    return [
-        f"{label} is unknown in {count} of the years, where its effect is treated as random noise."
-        for label, count in zip(series.driver_labels, unknown.sum(axis=0), strict=True)
-        if count
-    ]
-
-
-def _fit_warnings(
-    options: Mapping[str, Any], statistics: Mapping[str, Any], covariance: np.ndarray, checks: pd.DataFrame
-) -> list[str]:
-    found, drawn, unstable = [], statistics["draws"], statistics["non_stationary_draws"]
-    if not options["bayes"] and statistics["converged"] and drawn < options["replicates"]:
-        found.append(
-            f"{options['replicates'] - drawn:,} of {options['replicates']:,} refits failed and were left out."
-        )
-    if 0 < drawn < 200:
-        found.append(
-            f"The intervals rest on only {drawn} draws, so their ends are rough. Ask for 500 or more."
-        )
-    if np.isnan(covariance).any():
-        if options["interactions"] != "random-walk":
-            found.append("The fitted B is not stationary, so there is no long-run mean or sustainable rate.")
-    elif unstable:
-        found.append(
-            f"{unstable:,} of {drawn:,} draws are not stationary. Intervals of long-run quantities leave "
-            "them out, and sustainable limits count them as unsustainable."
-        )
-    if options["trend"]:
-        found.append("The trend never settles: long-run quantities hold it at the last year's value.")
-    if len(correlated := checks["series"][checks["ljung_box_p"] < 0.05]):
-        found.append(
-            f"The residuals of {', '.join(correlated)} are autocorrelated (Ljung-Box p below 0.05), so the "
-            "stationary variance may be too small and sustainable ranges too wide."
-        )
-    return found
+def _deseasoned(series: Series, design: Design, columns: np.ndarray) -> np.ndarray:
+    """A seasonal cycle left in a series would pass for a return to its mean."""
+    if not design.seasons.size:
+        return columns
+    means = pd.DataFrame(columns).groupby(series.steps % len(design.seasons)).transform("mean")
+    return columns - means.to_numpy()
 
 
 def _holdout_shortfall(design: Design, holdout: int) -> str | None:
     kept = len(design.y) - holdout
     if kept < _FEWEST_HELD_OUT or shortfall(design.until(kept)):
-        return (
-            f"The first {max(kept, 0)} years cannot support the model. Make holdout smaller than {holdout}."
-        )
+        return f"The first {max(kept, 0)} {design.step}s cannot support the model. Make holdout smaller than {holdout}."
     return None
 
 
 def _out_of_sample(
     series: Series, design: Design, estimator: Callable[[Design], Estimate], holdout: int | None
 ) -> tuple[int, dict[str, pd.DataFrame], list[str]]:
-    """The years held out, the two tables, and warnings."""
-    count = len(series.years)
+    """The time steps held out, the two tables, and warnings."""
+    count, steps = len(series.steps), f"{design.step}s"
     choices = [holdout] if holdout else range(round(count * _HELD_OUT_SHARE), _FEWEST_HELD_OUT - 1, -1)
     years = next((years for years in choices if not _holdout_shortfall(design, years)), 0)
     if not years:
-        return 0, {}, ["There are too few years to leave any out, so the model is untested out of sample."]
+        return 0, {}, [f"There are too few {steps} to leave any out, so the model is untested out of sample."]
     try:
         trained = estimator(design.until(count - years))
     except ComputationError:
         trained = None
     if trained is None or not trained.converged:
-        return 0, {}, [f"The refit without the last {years} years failed, so there is no out-of-sample test."]
+        return (
+            0,
+            {},
+            [f"The refit without the last {years} {steps} failed, so there is no out-of-sample test."],
+        )
     table, paths = tables.holdout_tables(series, design, trained, count - years)
     sampler_warnings = trained.posterior and sampling_warnings(
         tables.posterior_groups(series, design, trained.posterior)
     )
-    return (
-        years,
-        {"holdout": table, "holdout_paths": paths},
-        [f"In the out-of-sample refit: {d}" for d in (sampler_warnings or ())[:1]],
-    )
+    notes = list(sampler_warnings or ())[:1]
+    if trained.below_highest_peak:
+        notes.append("a peak with positive variances was preferred to a higher one at which one is zero.")
+    parts = {"holdout": table, "holdout_paths": paths}
+    return years, parts, [f"In the out-of-sample refit: {note}" for note in notes]

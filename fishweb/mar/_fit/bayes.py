@@ -13,8 +13,10 @@ from jaxtyping import Array
 
 from fishweb._core.errors import ComputationError, InputError
 from fishweb.inference import Prior, PriorLike, as_prior, observe_terms, sample, sampling_fault
-from fishweb.mar._fit.likelihood import first_guess
-from fishweb.mar._model.design import Design, Estimate, Parameters, matching
+from fishweb.mar._fit.layout import first_guess
+from fishweb.mar._model.constraints import matching
+from fishweb.mar._model.covariance import ONE_VARIANCE
+from fishweb.mar._model.design import Design, Estimate, Parameters
 from fishweb.mar._model.state_space import Observed, observed, yearly_terms
 from fishweb.mar._model.stationary import STATIONARY_BELOW
 
@@ -58,7 +60,10 @@ class Posterior(eqx.Module):
     start: Block
     interaction_sd: Prior | None
     shrunk: Any
-    free_places: Any
+    entries: Any
+    varying: Any
+    fixed_sd: Any
+    sd_places: Any
     noisy: Any
     offset_places: Any
     usable: Any
@@ -72,13 +77,14 @@ class Posterior(eqx.Module):
         if self.interaction_sd is not None:
             sd: Any = numpyro.sample("interaction_sd", self.interaction_sd.distribution())
             shrink = jnp.where(self.shrunk, sd, 1.0)
-        W = jnp.ravel(self.base.W).at[self.free_places].set(self.coefficients.sample(shrink))
-        process = _factor("process", self.structures[0], self.process_sd.sample(), len(self.base.W))
+        W = self.base.W + jnp.tensordot(self.coefficients.sample(shrink), self.entries, 1)
+        sds = jnp.asarray(self.fixed_sd).at[self.sd_places].set(self.process_sd.sample())
+        process = self.varying @ _factor("process", self.structures[0], sds, len(sds))
         noise = self.noisy @ _factor(
             "noise", self.structures[1], self.observation_sd.sample(), self.noisy.shape[1]
         )
         parameters = Parameters(
-            W=W.reshape(self.base.W.shape),
+            W=W,
             Sigma=process @ process.T,
             R=self.base.R + noise @ noise.T,
             offset=jnp.asarray(self.base.offset).at[self.offset_places].set(self.offsets.sample()),
@@ -102,6 +108,13 @@ def _factor(name: str, structure: str, sd: Array, size: int) -> Array:
 
     if structure == "full" and size > 1:
         return sd[:, None] * jnp.asarray(numpyro.sample(f"_{name}_correlation", dist.LKJCholesky(size, 2.0)))
+    if structure == "equalvarcov" and size > 1:
+        correlation = numpyro.sample(f"_{name}_correlation", dist.Uniform(-1 / (size - 1), 1.0))
+        together = jnp.full((size, size), 1 / size)
+        apart = jnp.sqrt(1 - correlation) * (jnp.eye(size) - together)
+        return sd * (jnp.sqrt(1 + (size - 1) * correlation) * together + apart)
+    if structure == "shared":
+        return sd[:, None]
     return sd * jnp.eye(size)
 
 
@@ -125,14 +138,16 @@ def posterior_model(design: Design, priors: Mapping[str, PriorLike], *, shrinkag
     estimated_start = np.arange(0 if design.initial == "conditional" else size)
 
     def sds(name: str, structure: str, members: Any, widths: np.ndarray) -> tuple[list[str], Any, Any]:
-        if structure == "equal" and len(widths):
+        if structure in ONE_VARIANCE and len(widths):
             return [name], [0.0], [widths.mean()]
         return [f"{name}[{member}]" for member in members], 0 * widths, widths
 
-    names = np.array(design.names)
+    names, states = np.array(design.names), np.array(design.states)
+    varying, unknown = design.process_variance != 0, np.isnan(design.process_variance)
+    coefficients, entries = design.coefficients
     blocks = {
-        "coefficients": (np.array(design.labels)[free.ravel()].tolist(), 0.5 * own[free], scale[free]),
-        "process_sd": sds("process_sd", design.process_covariance, design.states, state_spread),
+        "coefficients": (coefficients, _each(entries, 0.5 * own), _each(entries, scale)),
+        "process_sd": sds("process_sd", design.process_covariance, states[unknown], state_spread[unknown]),
         "observation_sd": sds("observation_sd", design.observation_error, names[noisy], spread[noisy]),
         "offsets": ([f"offset[{name}]" for name in names[others]], guess.offset[others], 2 * spread[others]),
         "start": (
@@ -146,7 +161,7 @@ def posterior_model(design: Design, priors: Mapping[str, PriorLike], *, shrinkag
     for pattern, prior in priors.items():
         for label in np.array(labels)[matching("prior", pattern, labels)].tolist():
             given[label] = as_prior(prior, label, positive=label.partition("[")[0].endswith("_sd"))
-    shrunk = (in_B & ~own)[free]
+    shrunk = _each(entries, in_B & ~own) > 0
     if shrinkage and not shrunk.any():
         raise InputError("shrinkage needs interactions, and this model has none. Leave it out.")
 
@@ -163,13 +178,21 @@ def posterior_model(design: Design, priors: Mapping[str, PriorLike], *, shrinkag
         **{name: block(name) for name in blocks},
         interaction_sd=given.get("interaction_sd", as_prior(_INTERACTION_SD)) if shrinkage else None,
         shrunk=shrunk,
-        free_places=np.flatnonzero(free),
+        entries=entries.astype(float),
+        varying=np.eye(size)[:, varying],
+        fixed_sd=np.sqrt(np.nan_to_num(design.process_variance[varying])),
+        sd_places=np.flatnonzero(unknown[varying]),
         noisy=np.eye(len(noisy))[:, noisy],
         offset_places=others,
         usable=data.counted if filtered else np.concatenate([[False], design.complete]),
         structures=(design.process_covariance, design.observation_error),
         filtered=filtered,
     )
+
+
+def _each(entries: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each coefficient, the mean of `values` over the entries of W that it fills."""
+    return (entries * values).sum(axis=(1, 2)) / entries.sum(axis=(1, 2))
 
 
 def estimate(
@@ -184,7 +207,7 @@ def estimate(
 ) -> Estimate:
     posterior = posterior_model(design, priors, shrinkage=shrinkage)
     block = posterior.coefficients
-    standardised = (first_guess(design)[0].W[design.free] - block.centre) / block.scale
+    standardised = (_each(posterior.entries, first_guess(design)[0].W) - block.centre) / block.scale
     wanted = sampling["draws"]
 
     def run(draws: int) -> dict[str, xr.Dataset]:
@@ -198,7 +221,7 @@ def estimate(
             start={"_coefficients": standardised[block.default_places]}
             if len(block.default_places)
             else None,
-            dense_mass=sampling["warmup"] >= 20 * (design.free.sum() + design.other_parameters),
+            dense_mass=sampling["warmup"] >= 20 * design.parameters,
             target_accept=0.95 if shrinkage or posterior.filtered else 0.85,
             dims={"y": ["year", "series"]},
             coords={"year": years, "series": design.names},
@@ -228,7 +251,7 @@ def estimate(
     medians = Parameters(*(np.median(part, axis=0) for part in draws))
     for name in ("Sigma", "R"):
         # Medians taken entry by entry need not form a covariance matrix; means always do.
-        if np.linalg.eigvalsh(getattr(medians, name))[0] < 0:
+        if np.linalg.eigvalsh(getattr(medians, name))[0] < -1e-12 * np.trace(getattr(medians, name)):
             medians = medians._replace(**{name: getattr(draws, name).mean(axis=0)})
     if fault := sampling_fault(groups):
         warnings += (f"The fit failed: {fault}. Raise warmup and draws, or simplify the model.",)

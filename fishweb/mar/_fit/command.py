@@ -20,7 +20,7 @@ def _option(metavar: str, help_text: str) -> Any:
 
 def _whole(option: str, number: float) -> int:
     if not number.is_integer():
-        raise InputError(f"{option}: {number:g} is not a whole number of years. Give one.")
+        raise InputError(f"{option}: {number:g} is not a whole number. Give one.")
     return int(number)
 
 
@@ -29,7 +29,9 @@ def fit(
     file: Annotated[
         TableFile, typer.Argument(metavar="FILE", help="A long or wide table of biomass by year.")
     ],
-    series: Annotated[str | None, _option("A,B,C", "The series to fit. By default all.")] = None,
+    series: Annotated[
+        str | None, _option("A,B,C", "The series to fit. By default all but totals and the like.")
+    ] = None,
     columns: Columns = None,
     years: Annotated[str | None, _option("FIRST:LAST", "The years to fit.")] = None,
     log: Annotated[bool, typer.Option(help="Take logs of the series.")] = True,
@@ -37,25 +39,42 @@ def fit(
     exploitation: Annotated[
         str, _option("FROM", "given rates, catch over biomass, none, or auto for the first found.")
     ] = "auto",
-    lag: Annotated[int, _option("N", "Years from a rate or covariate to the biomass it affects.")] = 0,
+    lag: Annotated[int, _option("N", "Time steps from a rate or covariate to the biomass it affects.")] = 0,
     covariates: Annotated[
         Many, repeatable("--covariate", "NAME[=LAG]", "A column that acts on every series.")
     ] = None,
     standardise_covariates: Annotated[bool, typer.Option(help="Standardise the covariates.")] = True,
     interactions: Annotated[str, _option("FORM", "B is full, diagonal or random-walk.")] = "full",
     intercept: Annotated[bool, typer.Option("--intercept", help="Add a constant, or drift.")] = False,
-    trend: Annotated[bool, typer.Option("--trend", help="Add a term linear in the year.")] = False,
+    trend: Annotated[bool, typer.Option("--trend", help="Add a term linear in time.")] = False,
+    season: Annotated[
+        str, _option("FORM", "Seasonal terms: none, factor (one for each month or quarter) or fourier.")
+    ] = "none",
+    harmonics: Annotated[int, _option("N", "Pairs of Fourier terms.")] = 1,
+    common: Annotated[
+        Many,
+        repeatable(
+            "--common", "NAME", "One effect for all series: drift, trend, season, B, D or a covariate."
+        ),
+    ] = None,
     forbid: Annotated[
         Many, repeatable("--forbid", "NAME", "Hold a coefficient at zero: 'B[cod,sprat]', or 'B[cod,*]'.")
     ] = None,
     force: Annotated[Many, repeatable("--force", "NAME", "Always estimate a coefficient.")] = None,
-    fix: Annotated[Many, repeatable("--fix", "NAME=VALUE", "Hold a coefficient at a value.")] = None,
+    fix: Annotated[
+        Many,
+        repeatable("--fix", "NAME=VALUE", "Hold a coefficient or variance at a value: 'Sigma[cod,cod]=0'."),
+    ] = None,
     search: Annotated[bool, typer.Option("--search", help="Choose the interactions by AICc.")] = False,
     method: Annotated[
-        str, _option("NAME", "gls, ols (per equation), kalman, or auto: gls unless there are gaps or noise.")
+        str, _option("NAME", "gls, ols (per equation), kalman, or auto: gls wherever it can fit the model.")
     ] = "auto",
-    process_covariance: Annotated[str, _option("FORM", "full, diagonal or equal.")] = "full",
-    observation_error: Annotated[str, _option("FORM", "none, equal, diagonal or full.")] = "none",
+    process_covariance: Annotated[
+        str, _option("FORM", "full, diagonal, equal, equalvarcov, shared (one shock for all) or zero.")
+    ] = "full",
+    observation_error: Annotated[
+        str, _option("FORM", "none, equal, diagonal, equalvarcov or full.")
+    ] = "none",
     observation_variance: Annotated[
         Many, repeatable("--observation-variance", "SERIES=VALUE", "A known variance of a logged series.")
     ] = None,
@@ -63,11 +82,19 @@ def fit(
     initial: Annotated[
         str, _option("HOW", "conditional on the first year, or estimate the year-before or first-year state.")
     ] = "conditional",
+    peak: Annotated[
+        str,
+        _option(
+            "WHICH",
+            "highest, interior (no zero variance), prefer-interior, or auto: that, but highest in a search.",
+        ),
+    ] = "auto",
     replicates: Annotated[int, _option("N", "Bootstrap data sets; 0 for no intervals.")] = 500,
     holdout: Annotated[
-        int | None, _option("N", "Final years to predict from a refit; 0 for none. By default about a third.")
+        int | None,
+        _option("N", "Final time steps to predict from a refit; 0 for none. By default about a third."),
     ] = None,
-    forecast: Annotated[int, _option("N", "Years to forecast.")] = 5,
+    forecast: Annotated[int, _option("N", "Time steps to forecast.")] = 5,
     hold: Hold = None,
     bayes: Bayes = False,
     stationary: Annotated[bool, typer.Option("--stationary", help="Keep the posterior stationary.")] = False,
@@ -85,6 +112,7 @@ def fit(
 
     A long table has the roles year, stock and biomass, and optionally exploitation or catch, and limit.
     A wide table has year and a column per series, and optionally roles such as cod.catch.
+    With several rows a year, a column month, quarter or date sets the time step.
 
     \b
     Example:
@@ -110,6 +138,9 @@ def fit(
         interactions=interactions,
         intercept=intercept,
         trend=trend,
+        season=season,
+        harmonics=harmonics,
+        common=common or (),
         forbid=forbid or (),
         force=force or (),
         fix=parse_numbers("--fix", fix),
@@ -120,6 +151,7 @@ def fit(
         observation_variance=parse_numbers("--observation-variance", observation_variance),
         states=parse_members("--state", states),
         initial=initial,
+        peak=peak,
         replicates=replicates,
         holdout=holdout,
         forecast=forecast,

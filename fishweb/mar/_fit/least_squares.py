@@ -38,7 +38,8 @@ def estimate(design: Design, *, replicates: int, generator: np.random.Generator)
     if not converged[0]:
         raise ComputationError(
             f"The errors of {', '.join(design.names)} are almost perfectly correlated, so the fit has no "
-            "optimum. Leave a series out, or set process_covariance to diagonal."
+            "optimum. Leave a series out, or try one shock for all: --process-covariance shared "
+            "--observation-error equal."
         )
     residuals = (design.y[1:] - design.regressors @ point.W.T)[design.complete]
     residuals -= residuals.mean(axis=0)

@@ -1,172 +1,55 @@
 """Maximum likelihood through the Kalman filter, with a parametric bootstrap."""
 
+import dataclasses
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
 from fishweb._core.errors import ComputationError
 from fishweb._core.progress import progress_bar
-from fishweb._core.threads import check_stop, compile_and_map, interruptibly, parallel_map
-from fishweb.inference import Minimum, covariance_from_hessian, minimise
-from fishweb.mar._model.design import Design, Estimate, Parameters, covariance_basis
-from fishweb.mar._model.state_space import Observed, filter_and_smooth, observed, usual_start, yearly_terms
+from fishweb._core.threads import compile_and_map, parallel_map
+from fishweb.inference import Minimum, covariance_from_hessian
+from fishweb.mar._fit.layout import Layout, first_guess, lay_out
+from fishweb.mar._fit.peaks import MARGINS, SAME_HEIGHT, SIGNIFICANT, chosen_peak, find_peaks, nearest_peak
+from fishweb.mar._model.design import Design, Estimate, Parameters
+from fishweb.mar._model.state_space import filter_and_smooth, observed
 
-# With observation error the likelihood often has two peaks, so fits start with the noise shared three ways.
-_OBSERVATION_SHARES = (0.5, 0.1, 0.9)
-_STEP = 1e-6
-_ZERO = 1e-5  # A standard deviation that has shrunk to this share of its first guess is zero.
-_SIGNIFICANT = 1.92  # Half the 95% point of chi-squared on one degree of freedom.
+__all__ = ["estimate", "first_guess", "score"]
+
 _VANISHED = 1e-6  # A variance this small beside its series' is taken as zero.
 
 
-class Layout(NamedTuple):
-    """Maps the optimiser's vector x to parameters, as `base + basis @ x` for each part.
-
-    Covariances are held as Cholesky factors, not logs, so that a variance of zero is an ordinary optimum.
-    """
-
-    base: Parameters
-    basis: Parameters
-    known_variance: Any
-    is_sd: Any
-    unused: Any
-
-    def parameters(self, x: Any) -> Parameters:
-        W, process, noise, offset, start = (
-            base + (basis * x).sum(axis=-1) for base, basis in zip(self.base, self.basis, strict=True)
-        )
-        Sigma, R = ((factor[:, None] * factor).sum(axis=2) for factor in (process, noise))
-        return Parameters(W, Sigma, R + self.known_variance, offset, start)
-
-
-def _objective(x: Array, layout: Layout, data: Observed) -> Array:
-    return (layout.unused * x**2).sum() - yearly_terms(layout.parameters(x), data).sum()
-
-
-def _curvature(x: Array, layout: Layout, data: Observed) -> Array:
-    # Differences of exact gradients compile and run faster than second derivatives, to the same optimum.
-    nearby = x + _STEP * jnp.eye(len(x) + 1, len(x))
-    slopes = jax.lax.map(lambda at: jax.grad(_objective)(at, layout, data), nearby)
-    hessian = (slopes[:-1] - slopes[-1]) / _STEP
-    return (hessian + hessian.T) / 2
-
-
-@jax.jit
-def _minimum(start: Array, layout: Layout, data: Observed) -> Minimum:
-    return minimise(_objective, start, layout, data, curvature=_curvature, max_move=1.0)
-
-
-def first_guess(design: Design) -> tuple[Parameters, np.ndarray]:
-    """Least squares on the series with gaps bridged, and each state's share of variance left over."""
-    years, first = np.arange(len(design.y)), design.first_series
-    means = np.nanmean(design.y, axis=0)
-    offset = means - means[first][design.state_of]
-    bridged = (
-        np.array([np.interp(years, years[~np.isnan(y)], y[~np.isnan(y)]) for y in design.y.T]).T - offset
-    )
-    Z = np.eye(design.size)[design.state_of]
-    x = bridged @ Z / Z.sum(axis=0)
-    last = np.flatnonzero(~np.isnan(design.y).all(axis=1))[-1] + 1
-    A, Y = np.hstack([x[: last - 1], observed(design).inputs[1:last]]), x[1:last]
-    W = design.fixed.copy()
-    for row, free in enumerate(design.free):
-        W[row, free] = np.linalg.lstsq(A[:, free], Y[:, row] - A @ design.fixed[row])[0]
-    left = np.maximum(np.mean((Y - A @ W.T) ** 2, axis=0) / design.spread[first] ** 2, 0.01)
-    start = usual_start(design) if design.initial == "conditional" else x[0]
-    return Parameters(W, np.zeros((design.size,) * 2), np.zeros((len(means),) * 2), offset, start), left
-
-
-def _lay_out(design: Design) -> tuple[Layout, list[np.ndarray]]:
-    """The layout, and the points to start from."""
-    guess, left = first_guess(design)
-    spread, size, count = design.spread, design.size, len(design.names)
-
-    def factors(structure: str, estimated: np.ndarray, sd: np.ndarray) -> np.ndarray:
-        return covariance_basis(structure, estimated) * (sd.mean() if structure == "equal" else sd[:, None])
-
-    step_sd = spread[design.first_series] * np.sqrt(left)
-    coefficients = np.eye(design.free.size)[design.free.ravel()].reshape(-1, *design.free.shape)
-    blocks = Parameters(
-        W=coefficients * design.units,
-        Sigma=factors(design.process_covariance, np.ones(size, bool), step_sd),
-        R=factors(design.observation_error, np.isnan(design.known_variance), step_sd[design.state_of]),
-        offset=np.delete(np.diag(spread), design.first_series, axis=0).reshape(-1, count),
-        start=np.diag(spread[design.first_series])[: 0 if design.initial == "conditional" else size],
-    )
-    ends = np.cumsum([len(block) for block in blocks])
-    basis = [
-        np.moveaxis(
-            np.insert(np.zeros((ends[-1] - len(b), *b.shape[1:])), [end - len(b)] * len(b), b, 0), 0, -1
-        )
-        for b, end in zip(blocks, ends, strict=True)
-    ]
-    known = np.diag(np.nan_to_num(design.known_variance))
-    process, noise = (np.trace(part) != 0 for part in basis[1:3])
-    layout = Layout(guess, Parameters(*basis), known, process | noise, np.zeros(ends[-1]))
-    shares = _OBSERVATION_SHARES if noise.any() else (0.0,)
-    return layout, [np.sqrt(1 - share) * process + np.sqrt(share) * noise for share in shares]
-
-
-def _maximum(layout: Layout, data: Observed, start: np.ndarray) -> Minimum:
-    check_stop()
-    end = jax.device_get(_minimum(start, layout, data))
-    return end._replace(x=np.where(layout.is_sd & (np.abs(end.x) < _ZERO), 0.0, end.x))
-
-
-def _maxima(layout: Layout, data: Observed, starts: Sequence[np.ndarray]) -> list[Minimum]:
-    """The peak reached from each start, the preferred one first.
-
-    Short series often have a peak at which a variance is zero. It would claim certainty, so it is
-    preferred only if a likelihood-ratio test rejects every peak with positive variances.
-    """
-
-    def rank(end: Minimum) -> tuple[bool, float]:
-        penalty = _SIGNIFICANT * (end.x[layout.is_sd] == 0).any()
-        return not end.converged, float(np.nan_to_num(end.value, nan=np.inf) + penalty)
-
-    return sorted((_maximum(layout, data, start) for start in starts), key=rank)
-
-
 def score(design: Design, patterns: np.ndarray) -> np.ndarray:
-    """The AICc of each pattern of free coefficients within `design.free`; NaN where the fit fails."""
-    (layout, starts), data = _lay_out(design), observed(design)
+    """The AICc of each pattern of free coefficients, in a column for each of `MARGINS`; NaN if it fails."""
+    data = observed(design)
 
-    def deviance(pattern: np.ndarray) -> float:
-        # Dropped coefficients keep their place in x, so that every pattern shares one compilation.
-        dropped = design.free & ~pattern
-        narrowed = layout._replace(
-            base=layout.base._replace(W=np.where(dropped, 0.0, layout.base.W)),
-            basis=layout.basis._replace(W=np.where(dropped[:, :, None], 0.0, layout.basis.W)),
-            unused=layout.basis.W[dropped].any(axis=0).astype(float),
-        )
-        end = _maxima(narrowed, data, starts)[0]
-        return 2 * float(end.value) if end.converged else np.nan
+    def deviances(pattern: np.ndarray) -> list[float]:
+        narrowed = dataclasses.replace(design, free=pattern)
+        layout = lay_out(narrowed)
+        ends = find_peaks(narrowed, layout, data)
+        chosen = (chosen_peak(layout, ends, peak) for peak in MARGINS)
+        return [2 * float(end.value) if end.converged else np.nan for end in chosen]
 
-    return np.array(compile_and_map(deviance, list(patterns))) + design.penalty(patterns.sum(axis=(1, 2)))
+    penalties = design.penalty(patterns.sum(axis=(1, 2)))
+    return np.array(compile_and_map(deviances, list(patterns))) + penalties[:, None]
 
 
 def estimate(design: Design, *, replicates: int, generator: np.random.Generator, progress: bool) -> Estimate:
-    (layout, starts), data = _lay_out(design), observed(design)
-    end, *others = interruptibly(lambda: _maxima(layout, data, starts))
+    layout, data = lay_out(design), observed(design)
+    ends = find_peaks(design, layout, data)
+    end = chosen_peak(layout, ends, design.peak)
     if not np.isfinite(end.value):
         raise ComputationError(
             f"The likelihood of {', '.join(design.names)} is undefined where the fit starts. "
             "Check any fixed coefficients and variances."
         )
     point = layout.parameters(end.x)
-    warnings = _faults(design, layout, end)
-    if higher := [other.value for other in others if other.converged and other.value < end.value - 1e-3]:
-        warnings += (
-            f"The likelihood has another peak, at {-min(higher):.3f}, where a variance is zero. It is not "
-            "significantly higher, so the peak with positive variances is reported.",
-        )
+    warnings = _faults(design, layout, end) + _rivals(design, layout, end, ends)
+    lower = bool(chosen_peak(layout, ends, "highest").value < end.value - SAME_HEIGHT)
     if not end.converged or not replicates:
         none = Parameters(*(np.zeros((0, *part.shape)) for part in point))
-        return Estimate(point, none, warnings, bool(end.converged))
+        return Estimate(point, none, warnings, bool(end.converged), below_highest_peak=lower)
 
     # A variance of zero is a stationary point, so a refit that began there would never leave it.
     restart = np.where(layout.is_sd, np.copysign(np.maximum(np.abs(end.x), 0.2), end.x), end.x)
@@ -174,14 +57,14 @@ def estimate(design: Design, *, replicates: int, generator: np.random.Generator,
     with progress_bar("Bootstrap", replicates, show=progress) as advance:
 
         def refit(y: np.ndarray) -> Minimum:
-            found = _maximum(layout, data._replace(y=y), restart)
+            found = nearest_peak(layout, data._replace(y=y), restart)
             advance(1)
             return found
 
         refits = parallel_map(refit, _simulated(design, point, replicates, generator))
     draws = [layout.parameters(found.x) for found in refits if found.converged]
     stacked = (np.reshape([draw[k] for draw in draws], (-1, *part.shape)) for k, part in enumerate(point))
-    return Estimate(point, Parameters(*stacked), warnings)
+    return Estimate(point, Parameters(*stacked), warnings, below_highest_peak=lower)
 
 
 def _simulated(design: Design, point: Parameters, count: int, generator: np.random.Generator) -> np.ndarray:
@@ -204,7 +87,33 @@ def _simulated(design: Design, point: Parameters, count: int, generator: np.rand
     for year in range(1, years):
         x.append(x[-1] @ point.W[:, :size].T + forcing[:, year])
     y = np.stack(x, axis=1)[:, :, design.state_of] + point.offset + noise(point.R, count, years)
-    return np.where(np.isnan(design.y), np.nan, y)
+    return np.where(np.isnan(data.y), np.nan, y)
+
+
+def _rivals(design: Design, layout: Layout, end: Minimum, ends: Sequence[Minimum]) -> tuple[str, ...]:
+    """What a user should know of the peaks that are not reported."""
+    highest, interior = (chosen_peak(layout, ends, peak) for peak in ("highest", "interior"))
+    found = []
+    if highest.value < end.value - SAME_HEIGHT:
+        aicc = 2 * highest.value + design.penalty(design.free.sum())
+        why = f"It is less than {SIGNIFICANT} higher, so" if design.peak == "prefer-interior" else "As asked,"
+        found.append(
+            f"The likelihood has another peak, at {-highest.value:.3f} (AICc {aicc:.2f}), where a variance "
+            f"is zero. {why} the peak with positive variances is reported, which is not the maximum. "
+            "For the maximum use --peak highest."
+        )
+    elif interior.value > end.value + SAME_HEIGHT:
+        found.append(
+            f"The likelihood also has a peak with positive variances, {interior.value - end.value:.2f} lower "
+            f"at {-interior.value:.3f}. Long-run risk may be far higher there; see it with --peak interior."
+        )
+    climbs = [other.value for other in ends if not other.converged and other.value < highest.value - 0.1]
+    if climbs and end.converged:
+        found.append(
+            f"From another start the log-likelihood rose to {-min(climbs):.3f} without reaching a peak, so "
+            "this fit is only a local maximum. Simplify the model, or make a Bayesian fit."
+        )
+    return tuple(found)
 
 
 def _faults(design: Design, layout: Layout, end: Minimum) -> tuple[str, ...]:
@@ -222,18 +131,18 @@ def _faults(design: Design, layout: Layout, end: Minimum) -> tuple[str, ...]:
             "The fit did not converge, so its numbers are not estimates and have no intervals. Simplify the "
             "model: forbid interactions, make the variances equal, or give the observation variances.",
         )
-    for vanished, names, source in ((exact, design.names, "observation"), (steady, design.states, "process")):
+    for vanished, names, source in (
+        (exact, design.names, "observation"),
+        (steady & np.isnan(design.process_variance), design.states, "process"),
+    ):
         if vanished.any():
             found.append(
                 f"The {source} variance of {', '.join(np.array(names)[vanished])} is estimated as zero: the "
                 "data hardly separate process from observation error. Its interval is too narrow; give "
                 "observation_variance if known, or make a Bayesian fit."
             )
-    sd = np.sqrt(np.diag(point.Sigma))
-    if not steady.any() and np.linalg.eigvalsh(point.Sigma / np.outer(sd, sd))[0] < _VANISHED:
-        found.append(
-            "The process errors are estimated as perfectly correlated. Try process_covariance diagonal."
-        )
+    if design.process_covariance != "shared":
+        found += _singular(design, point.Sigma[~steady][:, ~steady])
     lost = ~np.asarray(covariance_from_hessian(end.hessian, tolerance=1e-6).determined)
     if (unknown := layout.basis.W[:, :, lost].any(axis=2).ravel()).any():
         found.append(
@@ -241,3 +150,15 @@ def _faults(design: Design, layout: Layout, end: Minimum) -> tuple[str, ...]:
             "well, whatever the intervals say. Forbid or fix some of them."
         )
     return tuple(found)
+
+
+def _singular(design: Design, Sigma: np.ndarray) -> list[str]:
+    sd = np.sqrt(np.diag(Sigma))
+    correlation = Sigma / np.outer(sd, sd)
+    if len(sd) < 2 or np.linalg.eigvalsh(correlation)[0] >= _VANISHED:
+        return []
+    fault = "Sigma is estimated as singular: some blend of the process errors is perfectly correlated."
+    if correlation.min() <= 0 or (design.process_variance > 0).any():
+        return [f"{fault} The data cannot support its covariances. Try --process-covariance diagonal."]
+    noise = " --observation-error equal" * (design.observation_error == "none")
+    return [f"{fault} The series move together, as under one shock. Try --process-covariance shared{noise}."]

@@ -59,6 +59,6 @@ def network(fit: Fit) -> Figure:
     handles = [Line2D([], [], color=colour, ls=style) for colour, style in keys.values()]
     figure.legend(handles, list(keys), loc="outside lower center", ncols=3)
     axis.set(xlim=(-1.4, 1.4), ylim=(places[:, 1].min() - 0.35, 1.3), aspect="equal")
-    axis.set_title("Effect of each series on the others a year later (B)")
+    axis.set_title(f"Effect of each series on the others a {fit._step} later (B)")
     axis.set_axis_off()
     return figure

@@ -9,10 +9,15 @@ import xarray as xr
 
 from fishweb._result import Result
 from fishweb.inference import PosteriorMixin
-from fishweb.mar._model.stationary import Model
+from fishweb.mar._model.clock import MONTHS
+from fishweb.mar._model.stationary import STATIONARY_BELOW, Model
 from fishweb.mar._text import frame_as_text
 
 _METHODS = {"gls": "constrained GLS", "ols": "least squares per equation", "kalman": "the Kalman filter"}
+_FORMS = {
+    "shared": "One shock acts on all series, so the entries of Sigma are one number.",
+    "equalvarcov": "Sigma has one variance and one covariance.",
+}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -21,11 +26,11 @@ class Fit(PosteriorMixin, Result):
 
     Attributes:
         estimates: `parameter, estimate, lower, upper, free`, and `r_hat, ess` for a Bayesian fit.
-        matrices: B, D, Sigma and whichever of C, intercept, trend, R, offset and start the model has.
+        matrices: B, D, Sigma and whichever of C, intercept, trend, season, R, offset and start there are.
         draws: The same for each bootstrap or posterior draw.
         data: By year and series: observations, one-step predictions, residuals and smoothed states,
-            with the drivers and the scaling.
-        statistics: The method used, log-likelihood, AICc, and counts of parameters, values and draws.
+            with the drivers and the scaling. With several steps a year, July 1991 is the year 1991.5.
+        statistics: The method, the time `step`, log-likelihood, AICc, and counts of parameters and values.
         stationary: The long-run `mean`, the same as a `level` on the user's scale, and covariance `V`.
         sensitivity: The change in each long-run mean for one more unit of each driver.
         stability: Return rates, reactivities and the share of variance due to interactions.
@@ -35,6 +40,7 @@ class Fit(PosteriorMixin, Result):
         holdout: Both out-of-sample tests, by series.
         holdout_paths: The forward run through the held-out years, on the user's scale.
         forecast: Future values with 95% prediction intervals, on the user's scale.
+        seasons: Each season's effect, and its long-run `level` on the user's scale.
         limits: Biomass limits found in the table.
     """
 
@@ -57,6 +63,7 @@ class Fit(PosteriorMixin, Result):
     forecast: pd.DataFrame | None = None
     limits: dict[str, float] = dataclasses.field(default_factory=dict)
     posterior_groups: dict[str, xr.Dataset] | None = None
+    seasons: pd.DataFrame | None = None
 
     @property
     def table(self) -> pd.DataFrame:
@@ -70,19 +77,41 @@ class Fit(PosteriorMixin, Result):
     def model(self) -> Model:
         """The estimates as a JAX model. Its drivers are the rates and then the covariates.
 
-        A trend is held at the last year, as part of the intercept.
+        A trend is held at the last time step, as part of the intercept. Seasonal terms are left out, so
+        its long-run mean is the mean over the year.
         """
         B, D, intercept = model_parts(self.matrices, self.data.sizes["year"])
         return Model(B=B, D=D, Sigma=self.matrices["Sigma"].values, intercept=intercept)
 
+    @property
+    def _step(self) -> str:
+        return self.statistics.get("step", "year")
+
+    def _span(self) -> str:
+        years = self.data["year"].values[[0, -1]].astype(int)
+        if self._step == "year":
+            return f"{years[0]}-{years[1]}"
+        if "quarter" in self.data.coords:
+            first, last = (f"Q{quarter}" for quarter in self.data["quarter"].values[[0, -1]])
+        else:
+            first, last = (MONTHS[month - 1] for month in self.data["month"].values[[0, -1]])
+        return f"each {self._step} from {first} {years[0]} to {last} {years[1]}"
+
     def summary(self) -> str:
-        facts, years = self.statistics, self.data["year"].values
+        facts, steps = self.statistics, f"{self._step}s"
         bayes = self.posterior_groups is not None
         how = "NUTS" if bayes else _METHODS[facts["method"]]
-        lines = [f"MAR(1) of {', '.join(self.data['series'].values)}, {years[0]}-{years[-1]}, by {how}."]
+        of = "the catches of " * (facts.get("quantity") == "catch")
+        lines = [f"MAR(1) of {of}{', '.join(self.data['series'].values)}, {self._span()}, by {how}."]
+        if form := _FORMS.get(self.settings["process_covariance"]):
+            lines.append(form)
+        if common := self.settings.get("common"):
+            lines.append(f"The same for all series: {', '.join(common)}.")
+        if self.seasons is not None:
+            lines.append("Seasonal effects sum to zero over the year; the table `seasons` has them all.")
         missing = self.data["observed"].isnull().sum("year").to_series()
         if gaps := [f"{name} {count}" for name, count in missing.items() if count]:
-            lines.append(f"Years missing: {', '.join(gaps)}.")
+            lines.append(f"{steps.capitalize()} missing: {', '.join(gaps)}.")
         if "D" not in self.matrices:
             lines.append("No exploitation rates are in the model.")
         if not bayes:
@@ -108,11 +137,14 @@ class Fit(PosteriorMixin, Result):
             "",
         ]
         measures = self.stability.set_index("parameter")["estimate"]
-        if np.isnan(measures["reactivity"]):
+        rate = f"{measures['return_rate']:.2f}" + f" a {self._step}" * (self._step != "year")
+        if not measures["return_rate"] < STATIONARY_BELOW:
             lines.append(f"Not stationary: the largest eigenvalue has modulus {measures['return_rate']:.3f}.")
+        elif np.isnan(measures["reactivity"]):
+            lines.append(f"Stationary, with return rate {rate} (slow near 1) and no process error.")
         else:
             lines.append(
-                f"Stationary, with return rate {measures['return_rate']:.2f} (slow near 1), reactivity "
+                f"Stationary, with return rate {rate} (slow near 1), reactivity "
                 f"{measures['reactivity']:.2f} and {measures['variance_share']:.0%} of variance due to B."
             )
         lines.append(f"Conditional R2: {_by_series(self.checks, 'conditional_r2')}.")
@@ -120,7 +152,7 @@ class Fit(PosteriorMixin, Result):
             lines.append(f"A random walk is not rejected (Dickey-Fuller, 5%) for {', '.join(wandering)}.")
         if self.holdout is not None:
             lines.append(
-                f"Forward-run RMSE over the last {facts['holdout']} years, left out of a refit: "
+                f"Forward-run RMSE over the last {facts['holdout']} {steps}, left out of a refit: "
                 f"{_by_series(self.holdout, 'rmse')}."
             )
         return "\n".join(lines)

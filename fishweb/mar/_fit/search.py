@@ -10,12 +10,18 @@ import pandas as pd
 from fishweb._core.errors import ComputationError, InputError
 from fishweb._core.progress import progress_bar
 from fishweb.mar._fit import least_squares, likelihood
+from fishweb.mar._fit.peaks import MARGINS, SAME_HEIGHT, SIGNIFICANT
 from fishweb.mar._model.design import Design
 
 # Every on/off pattern of up to so many interactions is fitted; beyond that the search is stepwise.
 MOST_EXHAUSTIVE = 20
 MOST_EXHAUSTIVE_KALMAN = 6
 _LISTED = 100
+_RANKED = {
+    "highest": "at each model's highest peak",
+    "prefer-interior": f"with a peak of positive variances preferred to one up to {SIGNIFICANT} higher",
+    "interior": "at their peaks with positive variances",
+}
 
 
 class Search(NamedTuple):
@@ -37,11 +43,18 @@ def search(design: Design, *, progress: bool) -> Search:
         free[:, design.searched] = switches
         return free
 
+    rival = "prefer-interior" if design.peak == "highest" else "highest"
+    rivals: dict[bytes, float] = {}
+
     def score(switches: np.ndarray) -> np.ndarray:
         free = patterns(switches)
         possible, aicc = np.isfinite(design.penalty(free.sum(axis=(1, 2)))), np.full(len(free), np.inf)
-        if possible.any():
-            aicc[possible] = (likelihood if kalman else least_squares).score(design, free[possible])
+        if possible.any() and kalman:
+            by_peak = dict(zip(MARGINS, likelihood.score(design, free[possible]).T, strict=True))
+            aicc[possible] = by_peak[design.peak]
+            rivals.update(zip((row.tobytes() for row in switches[possible]), by_peak[rival], strict=True))
+        elif possible.any():
+            aicc[possible] = least_squares.score(design, free[possible])
         return aicc
 
     exhaustive = candidates <= (MOST_EXHAUSTIVE_KALMAN if kalman else MOST_EXHAUSTIVE)
@@ -74,8 +87,26 @@ def search(design: Design, *, progress: bool) -> Search:
         for lost, reason in reasons
         if lost.any()
     )
+    if kalman:
+        others = np.array([rivals[row.tobytes()] for row in switches])
+        if np.abs(others - aicc[order]).max() > 2 * SAME_HEIGHT:
+            models[f"aicc_{rival.removeprefix('prefer-')}"] = others
+            warnings += (_peak_warning(models, others, design.peak, rival),)
     chosen = dataclasses.replace(design, free=patterns(switches[:1])[0])
     return Search(chosen, models, len(aicc), exhaustive, warnings)
+
+
+def _peak_warning(models: pd.DataFrame, others: np.ndarray, peak: str, rival: str) -> str:
+    """What the choice between the highest peaks and those with positive variances does to the ranking."""
+    names, other_way = models["interactions"].to_numpy(), _RANKED[rival]
+    start = f"Some models of the search peak where a variance is zero. They are ranked {_RANKED[peak]}"
+    if best := others.argmin():
+        return (
+            f"{start}, and that decides the search: '{names[0]}' wins with AICc {models['aicc'][0]:.2f}, but "
+            f"'{names[best]}' wins with {others[best]:.2f} {other_way}. For that ranking use --peak {rival}."
+        )
+    changed = "order and weights of the others change" if (np.diff(others) < 0).any() else "weights change"
+    return f"{start}. The same model wins {other_way}, but the {changed}. To see that use --peak {rival}."
 
 
 def _bits(numbers: np.ndarray, count: int) -> np.ndarray:

@@ -25,6 +25,7 @@ from fishweb.mar._limits.risk import Ranges
 from fishweb.mar._limits.system import System, as_system
 from fishweb.mar._model.arguments import as_mapping, as_names
 from fishweb.mar._model.properties import TAILS, long_run
+from fishweb.mar._model.seasons import yearly_cycle
 from fishweb.mar._model.series import held_values
 
 _DRAWS_AT_ONCE = 100
@@ -63,6 +64,12 @@ def limits(
         grid: Points along each side of a map.
         draws: The most bootstrap or posterior draws to use, evenly spaced.
         progress: Show progress on standard error.
+
+    Example:
+        >>> import fishweb as fw
+        >>> ranges = fw.mar.limits(fw.datasets.path("baltic-mar"), alpha=0.1, grid=3).ranges
+        >>> ranges["upper"].round(2).tolist()
+        [0.85, 0.62, 0.39]
     """
     check_float64()
     check_choice("objective", objective, list(OBJECTIVES))
@@ -96,9 +103,14 @@ def limits(
     stable = np.flatnonzero(~np.isnan(run.covariance[:, 0, 0]))
     base, slope = run.response[:, :, rates:] @ np.append(held[rates:], 1.0), run.response[:, :, :rates]
     held = held[:rates]
+    B = system.W[:, :, : len(system.stocks)]
+    cycle = yearly_cycle(B, system.seasonal, ~np.isnan(run.covariance[:, 0, 0]))
+    at_once = _DRAWS_AT_ONCE // cycle.shape[1]
 
-    def risk_of(which: np.ndarray, goal: Objective = goal) -> Any:
-        return goal.risk(base[which], slope[which], run.covariance[which], exact=which[0] == 0)
+    def risk_of(which: np.ndarray, goal: Objective = goal, seasons: Any = slice(None)) -> Any:
+        return goal.risk(
+            base[which], slope[which], run.covariance[which], cycle[which][:, seasons], exact=which[0] == 0
+        )
 
     found = [Ranges(np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, bool)) for _ in held]
 
@@ -120,8 +132,8 @@ def limits(
         risk[0] = risk_of(estimate).risk(held[None])[0, 0]
     sustainable = np.zeros(len(points))
     with progress_bar("Draws", len(drawn), show=progress) as advance:
-        for first in range(0, len(drawn), _DRAWS_AT_ONCE):
-            which = drawn[first : first + _DRAWS_AT_ONCE]
+        for first in range(0, len(drawn), at_once):
+            which = drawn[first : first + at_once]
             find_ranges(which)
             sustainable += risk_of(which).sustainable(points, alpha).sum(axis=0)
             advance(len(which))
@@ -132,9 +144,17 @@ def limits(
         risk_of(estimate, _one_limit(goal, row)).risk(held[None])[0, 0] if len(estimate) else 1.0
         for row in range(len(goal.names))
     ]
+    timing = {"step": system.step}
+    if system.seasons and len(estimate):
+        by_season = [risk_of(estimate, seasons=[k]).risk(held[None])[0, 0] for k in range(cycle.shape[1])]
+        timing["worst_season"] = system.seasons[np.argmax(by_season)]
     return Limits(
         settings=settings,
-        warnings=(*system.warnings, *_warnings(system, goal, states, found)),
+        warnings=(
+            *system.warnings,
+            *_warnings(system, goal, states, found),
+            *_certain(system, goal, run.covariance[0]),
+        ),
         ranges=_range_table(system, found, states[:, 0], held, zero_catch),
         risks=pd.DataFrame({"stock": goal.names, "limit": _in_biomass(system, goal), "risk": alone}),
         draw_states=_count_table(system, states[:, 1:]) if count > 1 else None,
@@ -147,6 +167,7 @@ def limits(
             "non_stationary_draws": count - 1 - len(drawn),
             "draw_kind": system.draw_kind,
             "rate_unit": system.rate_unit,
+            **timing,
         },
     )
 
@@ -274,6 +295,14 @@ def _tails(draws: np.ndarray) -> np.ndarray:
 
 def _count_table(system: System, states: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({"stock": system.rates, **{state: (states == state).sum(axis=1) for state in STATES}})
+
+
+def _certain(system: System, goal: Objective, V: np.ndarray) -> list[str]:
+    steady = goal.weights.any(axis=0) & (np.diag(V) <= 1e-12 * np.trace(V))
+    return [
+        f"The model gives {', '.join(np.array(system.stocks)[steady])} no long-run variance, so the risk "
+        "jumps from 0 to 1 where the mean meets the limit, and the ranges leave no margin for bad years."
+    ] * bool(steady.any())
 
 
 def _warnings(system: System, goal: Objective, states: np.ndarray, found: list[Ranges]) -> list[str]:

@@ -22,7 +22,8 @@ def _scale(result: Limits, stock: str) -> tuple[np.ndarray, Any, str]:
     if np.isnan(rate).any():
         return standardised, np.asarray, f"{stock} exploitation (sd from mean)"
     relative = result.statistics["rate_unit"].startswith("multiples")
-    label = f"{stock} exploitation rate " + ("/ its mean" if relative else "(per year)")
+    unit = "(per year)" if result.statistics.get("step", "year") == "year" else "(as fitted)"
+    label = f"{stock} exploitation rate " + ("/ its mean" if relative else unit)
     return rate, lambda values: np.interp(values, standardised, rate), label
 
 

@@ -35,15 +35,23 @@ class Objective:
     unprotected: list[str]
 
     def risk(
-        self, base: np.ndarray, slope: np.ndarray, V: np.ndarray, *, exact: bool
+        self, base: np.ndarray, slope: np.ndarray, V: np.ndarray, cycle: np.ndarray, *, exact: bool
     ) -> NormalRisk | TotalRisk:
-        """For draws whose stationary mean is `base + slope @ rates`, with covariance V."""
+        """For draws whose stationary mean is `base + slope @ rates`, with covariance V.
+
+        `cycle` adds to that mean in each season, and the risk is that of the worst season.
+        """
         total = self.kind == "group-total"
         G = np.diag(self.scale) if total else self.weights * self.scale
-        base, slope, V = base @ G.T, G @ slope, G @ V @ G.T
+        base, slope, V, cycle = base @ G.T, G @ slope, G @ V @ G.T, cycle @ G.T
         if total:
-            return TotalRisk(base, slope, V, self.weights * np.exp(-self.limits)[:, None], exact)
-        return NormalRisk(base - self.limits, slope, V, self.blocks, exact)
+            return TotalRisk(base, slope, V, self.weights * np.exp(-self.limits)[:, None], cycle, exact)
+        count = cycle.shape[1]
+        margins = ((base - self.limits)[:, None] + cycle).reshape(len(base), -1)
+        blocks = [block + season * len(G) for season in range(count) for block in self.blocks]
+        return NormalRisk(
+            margins, np.tile(slope, (1, count, 1)), np.tile(V, (1, count, count)), blocks, exact
+        )
 
 
 def build_objective(

@@ -55,9 +55,17 @@ class Limits(Result):
     def summary(self) -> str:
         facts = self.statistics
         held = "the held rates" if self.settings["hold"] else "mean rates"
+        step, when = facts.get("step", "year"), ""
+        if "worst_season" in facts:
+            when = (
+                f" That must hold in every {step}, with rates that are the same all year; "
+                f"at {held} the risk is highest in {facts['worst_season']}."
+            )
+        elif step != "year":
+            when = f" That is the risk in any one {step}, and not over a year."
         lines = [
             f"Sustainable means a long-run risk of at most {facts['alpha']:g} that "
-            f"{OBJECTIVES[self.settings['objective']]}.",
+            f"{OBJECTIVES[self.settings['objective']]}.{when}",
             f"At {held} the risk is {facts['risk']:.4f}"
             + (
                 f", and {facts['probability'] * facts['draws']:,.0f} of {facts['draws']:,} "

@@ -4,6 +4,7 @@ Both classes work on a batch of stationary draws. The mean of draw d at rates u 
 """
 
 import dataclasses
+import functools
 from typing import NamedTuple
 
 import jax
@@ -17,6 +18,9 @@ _exact_cdf, _quick_cdf = (jax.jit(jax.vmap(cdf)) for cdf in (normal_cdf, quick_n
 _MOST_STEPS = 100
 _TOLERANCE = 1e-10
 _SAFE = 9.0  # Standard deviations above a limit at which its risk is lost in rounding.
+# A standard deviation counts as at least this share of its quantity's size, so that a risk which jumps
+# from 0 to 1 still has a slope that rounding does not hide.
+_LEAST_SD = 1e-7
 # Where totals are scanned, in standard deviations of a rate from its held value: dense near it, out to 50.
 _SCAN = np.sinh(np.linspace(-1, 1, 129) * np.arcsinh(50.0))
 
@@ -39,9 +43,15 @@ class NormalRisk:
     blocks: list[np.ndarray]
     exact: bool
 
-    @property
+    @functools.cached_property
+    def _size(self) -> np.ndarray:
+        sd = np.sqrt(np.maximum(np.diagonal(self.covariance, axis1=1, axis2=2), 0))
+        return sd + np.abs(self.base) + np.abs(self.slope).sum(axis=2) + 1e-100
+
+    @functools.cached_property
     def _sd(self) -> np.ndarray:
-        return np.sqrt(np.maximum(np.diagonal(self.covariance, axis1=1, axis2=2), 1e-30))
+        variance = np.diagonal(self.covariance, axis1=1, axis2=2)
+        return np.sqrt(np.maximum(variance, (_LEAST_SD * self._size) ** 2))
 
     def _risk(self, z: np.ndarray, draws: np.ndarray) -> np.ndarray:
         sd, safe = self._sd, np.ones(len(z))
@@ -49,9 +59,10 @@ class NormalRisk:
             if len(block) == 1:
                 safe = np.minimum(safe, ndtr(z[:, block[0]]))
                 continue
-            correlation = (self.covariance / (sd[:, :, None] * sd[:, None]))[:, block[:, None], block]
-            # The slight ridge lets perfectly correlated stocks through.
-            correlation = np.where(np.eye(len(block), dtype=bool), 1.0, (1 - 1e-9) * correlation)
+            correlation = self.covariance[:, block[:, None], block] / (
+                sd[:, block, None] * sd[:, None, block]
+            )
+            correlation = np.where(np.eye(len(block), dtype=bool), 1.0, correlation)
             cdf, chunk = (_exact_cdf, 1) if self.exact and len(block) > 4 else (_quick_cdf, 256)
             safe = np.minimum(safe, in_chunks(cdf, chunk, z[:, block], correlation[draws]))
         return 1 - safe
@@ -78,7 +89,8 @@ class NormalRisk:
     def ranges(self, held: np.ndarray, rate: int, alpha: float) -> Ranges:
         z, slope = self._z(held[None])[:, 0], self.slope[:, :, rate] / self._sd
         # Rounding must not turn "no effect" into a limit very far away.
-        slope = np.where(np.abs(slope) > 1e-12 * np.abs(slope).max(axis=1, keepdims=True), slope, 0.0)
+        effect = np.abs(self.slope[:, :, rate]) / self._size
+        slope = np.where(effect > 1e-12 * effect.max(axis=1, keepdims=True), slope, 0.0)
         lower, upper = self._lower_end(z, slope, alpha), -self._lower_end(z, -slope, alpha)
         empty = ~(lower <= upper + 1e-6)
         return Ranges(np.where(empty, np.nan, lower), np.where(empty, np.nan, upper), np.zeros(len(z), bool))
@@ -106,7 +118,9 @@ class NormalRisk:
 
         draws = np.flatnonzero(np.isfinite(first) & (first <= last))
         now = first[draws]
-        before = now - 1e-3 / slope[draws].max(axis=1)
+        # A step on the scale of the quantity that binds, since another's may be far finer.
+        binding = np.where(slope > 0, crossing, -np.inf)[draws].argmax(axis=1)
+        before = now - 1e-3 / slope[draws, binding]
         earlier, value = excess(before, draws), excess(now, draws)
         for _ in range(_MOST_STEPS):
             done = value >= -_TOLERANCE
@@ -126,12 +140,16 @@ class NormalRisk:
 
 @dataclasses.dataclass(frozen=True)
 class TotalRisk:
-    """The chance that any weighted total of exp(x) is below 1, on fixed quasi-random points."""
+    """The chance that any weighted total of exp(x) is below 1, on fixed quasi-random points.
+
+    It is the largest such chance among the seasons, which add `cycle[draw, season]` to x.
+    """
 
     base: np.ndarray
     slope: np.ndarray
     covariance: np.ndarray
     weights: np.ndarray
+    cycle: np.ndarray
     exact: bool
 
     def _noise(self, draw: int) -> np.ndarray:
@@ -140,9 +158,13 @@ class TotalRisk:
         return np.exp(np.clip((axes * np.sqrt(np.maximum(variances, 0))) @ normal.T, -300, 300))
 
     def _risk(self, draw: int, rates: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        medians = np.exp(np.clip(self.base[draw] + rates @ self.slope[draw].T, -300, 300))
+        means = self.base[draw] + rates @ self.slope[draw].T
+        return np.max([self._share_below(means + shift, noise) for shift in self.cycle[draw]], axis=0)
+
+    def _share_below(self, means: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        medians = np.exp(np.clip(means, -300, 300))
         rows, found = max(1, 2**18 // noise.shape[1]), [np.zeros(0)]
-        for first in range(0, len(rates), rows):
+        for first in range(0, len(means), rows):
             below = [(medians[first : first + rows] * weight) @ noise < 1 for weight in self.weights]
             found.append(np.count_nonzero(np.logical_or.reduce(below), axis=1) / noise.shape[1])
         return np.concatenate(found)

@@ -26,7 +26,8 @@ class System:
 
     A stock's (log) biomass is `centre + scale * x`, and a driver's value `driver_centre + driver_scale * u`;
     these are NaN where unknown. `mean` is the observed mean of x.
-    `W` is B, the effects of the drivers, and a constant.
+    `W` is B, the effects of the drivers, and a constant. `seasonal` is the effect of each of the
+    `seasons`, with axes (draw, season, stock).
     """
 
     stocks: list[str]
@@ -34,6 +35,7 @@ class System:
     covariates: list[str]
     W: np.ndarray
     Sigma: np.ndarray
+    seasonal: np.ndarray
     centre: np.ndarray
     scale: np.ndarray
     mean: np.ndarray
@@ -43,6 +45,8 @@ class System:
     driver_mean: np.ndarray
     rate_unit: str
     limits: np.ndarray
+    seasons: tuple[str, ...] = ()
+    step: str = "year"
     alpha: float | None = None
     draw_kind: str = ""
     source: str = ""
@@ -84,6 +88,8 @@ def as_system(source: Any, most_draws: int) -> System:
 def _from_fit(fit: Fit, most_draws: int) -> System:
     if fit.failed:
         raise InputError("The fit did not converge, so it cannot give limits. See its warnings, and refit.")
+    if fit.statistics.get("quantity") == "catch":
+        raise InputError("The fit is to catches, which cannot show a stock's risk. Refit with its biomass.")
     if "D" not in fit.matrices:
         raise InputError("The fit has no exploitation rates. Refit with an exploitation or catch column.")
     data, count = fit.data, fit.draws.sizes["draw"]
@@ -95,8 +101,15 @@ def _from_fit(fit: Fit, most_draws: int) -> System:
 
     stocks, owners = fit.matrices["response"].values.tolist(), data["state"].values.tolist()
     first = [owners.index(stock) for stock in stocks]
+    seasonal = np.zeros((1 + draws.sizes["draw"], 1, len(stocks)))
+    if "season" in fit.matrices:
+        effects = np.concatenate([fit.matrices["season"].values[None], draws["season"].values])
+        seasonal = data["season_terms"].values @ effects.mT
     system = System(
         stocks=stocks,
+        seasonal=seasonal,
+        seasons=tuple(data["season"].values.tolist()) if "season" in fit.matrices else (),
+        step=fit._step,
         rates=fit.matrices["exploited"].values.tolist(),
         covariates=list(fit.settings["covariates"]),
         W=np.concatenate([joined(fit.matrices)[None], joined(draws)]),
@@ -154,8 +167,12 @@ def _from_matrices(given: Mapping[str, Any], where: str) -> System:
 
     each, square = (size,), (size, size)
     B, D, Sigma = numbers("B", square), numbers("D", each, square), numbers("Sigma", square)
-    if not np.allclose(Sigma, Sigma.T, rtol=1e-6, atol=0) or np.linalg.eigvalsh(Sigma)[0] <= 0:
-        raise InputError(f"{where}: Sigma is not symmetric and positive definite. Give a covariance matrix.")
+    if not np.allclose(Sigma, Sigma.T, rtol=1e-6, atol=0) or np.linalg.eigvalsh(Sigma)[0] < -1e-12 * abs(
+        np.trace(Sigma)
+    ):
+        raise InputError(
+            f"{where}: Sigma is not symmetric and positive definite or singular. Give a covariance."
+        )
     D = np.diag(D) if D.ndim == 1 else D
     if not (fished := D.any(axis=0)).any():
         raise InputError(f"{where}: D is all zero, so fishing has no effect. Give its effects.")
@@ -168,6 +185,7 @@ def _from_matrices(given: Mapping[str, Any], where: str) -> System:
         covariates=[],
         W=np.hstack([B, D[:, fished], np.zeros((size, 1))])[None],
         Sigma=Sigma[None],
+        seasonal=np.zeros((1, 1, size)),
         centre=np.log(numbers("mean_biomass", each, low=0)),
         scale=np.ones(size),
         mean=np.zeros(size),

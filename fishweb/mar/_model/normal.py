@@ -16,13 +16,15 @@ _NODES = 20
 _SOBOL_POINTS = 2**17
 _FEW_SOBOL_POINTS = 2**8
 _CERTAIN = 30.0  # Standard deviations. Clipping here lets a bound be infinite.
+_RIDGE = 1e-10  # Lets perfectly correlated elements through.
 
 
 @jax.jit
 def normal_cdf(upper: Float[ArrayLike, " n"], covariance: Float[ArrayLike, "n n"]) -> Float[Array, ""]:
     """The probability that a zero-mean normal vector lies below `upper` in every element.
 
-    Accurate to 1e-4 in up to 12 dimensions. The same input always gives the same value.
+    Accurate to 1e-4 in up to 12 dimensions. The same input always gives the same value. The covariance
+    may be singular.
     """
     upper, covariance = jnp.asarray(upper, float), jnp.asarray(covariance, float)
     size = upper.size
@@ -56,8 +58,12 @@ def sobol_points(count: int, dimensions: int) -> np.ndarray:
 
 
 def _standardised(upper: Array, covariance: Array) -> tuple[Array, Array]:
-    sd = jnp.sqrt(jnp.diag(covariance))
-    return jnp.clip(upper, -_CERTAIN * sd, _CERTAIN * sd) / sd, covariance / jnp.outer(sd, sd)
+    certain = jnp.diag(covariance) <= 0
+    sd = jnp.sqrt(jnp.where(certain, 1.0, jnp.diag(covariance)))
+    z = jnp.clip(upper, -_CERTAIN * sd, _CERTAIN * sd) / sd
+    z = jnp.where(certain & ~jnp.isnan(z), jnp.where(upper >= 0, _CERTAIN, -_CERTAIN), z)
+    correlation = jnp.clip(covariance / jnp.outer(sd, sd), -1, 1) * (1 - _RIDGE)
+    return z, jnp.where(jnp.eye(len(z), dtype=bool), 1.0, correlation)
 
 
 def _by_quadrature(z: Array, correlation: Array) -> Array:

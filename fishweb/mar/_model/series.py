@@ -7,22 +7,26 @@ import numpy as np
 import pandas as pd
 
 from fishweb._core.errors import InputError, check_number, unknown_name
+from fishweb.mar._model.clock import Clock
 
 MOST_SERIES = 20
 MOST_COVARIATES = 20
-MOST_YEARS = 5000
+MOST_STEPS = 5000
 _FEWEST_VALUES = 4
 
 
 @dataclasses.dataclass(frozen=True)
 class Columns:
-    """A user's numbers, with a column for each name and a row for every year, gaps included."""
+    """A user's numbers, with a column for each name and a row for every time step, gaps included."""
 
     biomass: pd.DataFrame
     rates: pd.DataFrame
     covariates: pd.DataFrame
     rates_from_catch: bool
     limits: dict[str, float]
+    clock: Clock
+    are_catches: bool
+    notices: tuple[str, ...]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,10 +34,12 @@ class Series:
     """What a model is fitted to. The user's value is `centre + scale * value`, or its exponential.
 
     A series observes one state, and `drivers` holds the exploitation rates and then the covariates.
-    Row t of `drivers` acts on year t, and its rows run on past the last year as far as lags allow.
+    Row t of `drivers` acts on step t, and its rows run on past the last step as far as lags allow.
     """
 
-    years: np.ndarray
+    steps: np.ndarray
+    clock: Clock
+    are_catches: bool
     names: list[str]
     states: list[str]
     state_of: np.ndarray
@@ -90,7 +96,14 @@ def prepare(
     covariate_lags: Mapping[str, int],
     standardise_covariates: bool,
 ) -> Series:
-    biomass = _within(columns.biomass, years)
+    clock, biomass, warnings = columns.clock, columns.biomass, list(columns.notices)
+    if years is not None:
+        biomass = biomass.loc[years[0] * clock.per_year : (years[1] + 1) * clock.per_year - 1]
+    if columns.are_catches and log and (zeros := (biomass == 0).sum()).any():
+        biomass = biomass.mask(biomass == 0)
+        counts = ", ".join(f"{name} {count}" for name, count in zeros.items() if count)
+        warnings.append(f"Catches of zero have no logarithm, and count as missing ({clock.noun}s: {counts}).")
+    biomass = _trimmed(biomass, years, clock)
     names = list(biomass.columns)
     state_names, state_of = _states(names, states)
     rates = _rates_by_state(columns.rates, names, state_names, state_of)
@@ -100,9 +113,10 @@ def prepare(
     lagged = np.array([c.reindex(span - k).to_numpy() for c, k in zip(raw, lags, strict=True)])
     lagged = lagged.reshape(len(raw), len(span)).T
 
-    kept, warnings = _years_with_drivers(biomass.index, lagged, rates.shape[1])
+    kept, notes = _steps_with_drivers(biomass.index, lagged, rates.shape[1], clock)
+    warnings += notes
     biomass, lagged = biomass.iloc[kept], lagged[kept.start :]
-    values = _transformed(biomass, log)
+    values = _transformed(biomass, log, clock)
     centre = np.nanmean(values, axis=0) if standardise != "none" else np.zeros(len(names))
     spread = np.nanstd(values, axis=0, ddof=1) if standardise == "z-score" else np.ones(len(names))
     spread = spread[np.unique(state_of, return_index=True)[1]][state_of]
@@ -123,11 +137,13 @@ def prepare(
     driver_scale = np.where(scaled, [np.nanstd(sample, ddof=1) for _, sample in samples], 1.0)
     if columns.rates_from_catch and lag == 0:
         warnings.append(
-            "Each exploitation rate is catch over the same year's biomass, so it contains the response: "
-            "D comes out negative even where fishing has no effect. Compare with lag 1."
+            f"Each exploitation rate is catch over the same {clock.noun}'s biomass, so it contains the "
+            "response: D comes out negative even where fishing has no effect. Compare with lag 1."
         )
     return Series(
-        years=biomass.index.to_numpy(),
+        steps=biomass.index.to_numpy(),
+        clock=clock,
+        are_catches=columns.are_catches,
         names=names,
         states=state_names,
         state_of=state_of,
@@ -145,16 +161,15 @@ def prepare(
     )
 
 
-def _within(biomass: pd.DataFrame, years: tuple[int, int] | None) -> pd.DataFrame:
-    chosen = biomass if years is None else biomass.loc[years[0] : years[1]]
-    seen = chosen.dropna(how="all").index
+def _trimmed(biomass: pd.DataFrame, years: tuple[int, int] | None, clock: Clock) -> pd.DataFrame:
+    seen = biomass.dropna(how="all").index
     if len(seen) < _FEWEST_VALUES:
         where = "" if years is None else f" from {years[0]} to {years[1]}"
         raise InputError(
-            f"There are {len(seen)} years of {', '.join(biomass.columns)}{where}, too few for any model. "
-            "Give more years."
+            f"There are {len(seen)} {clock.noun}s of {', '.join(biomass.columns)}{where}, too few for any "
+            "model. Give more years."
         )
-    return chosen.loc[seen[0] : seen[-1]]
+    return biomass.loc[seen[0] : seen[-1]]
 
 
 def _states(names: list[str], states: Mapping[str, Sequence[str]]) -> tuple[list[str], np.ndarray]:
@@ -185,31 +200,37 @@ def _rates_by_state(
     return pd.DataFrame({state: chosen[state] for state in states if state in chosen}, index=rates.index)
 
 
-def _years_with_drivers(years: pd.Index, lagged: np.ndarray, rates: int) -> tuple[slice, list[str]]:
-    """Drop the years at either end for which a covariate, or every rate, is unknown."""
-    missing = np.isnan(lagged[1 : len(years)])
+def _steps_with_drivers(
+    steps: pd.Index, lagged: np.ndarray, rates: int, clock: Clock
+) -> tuple[slice, list[str]]:
+    """Drop the steps at either end for which a covariate, or every rate, is unknown."""
+
+    def span(some: pd.Index) -> str:
+        return f"{clock.label(some[0])} to {clock.label(some[-1])}"
+
+    missing = np.isnan(lagged[1 : len(steps)])
     known = np.flatnonzero(~missing[:, rates:].any(1) & ~(missing[:, :rates].all(1) & (rates > 0)))
     if len(known) < _FEWEST_VALUES - 1:
         raise InputError(
-            f"The rates and covariates cover {len(known)} of the years {years[0]}-{years[-1]} once lagged. "
-            "Give them for more years, or shorten the lag."
+            f"The rates and covariates cover {len(known)} of the {clock.noun}s from {span(steps)} once "
+            f"lagged. Give them for more {clock.noun}s, or shorten the lag."
         )
     kept = slice(known[0], known[-1] + 2)
-    if len(years[kept]) == len(years):
+    if len(steps[kept]) == len(steps):
         return kept, []
     return kept, [
-        f"The series run from {years[0]} to {years[-1]}, but only {years[kept][0]} to {years[kept][-1]} "
-        "are fitted: the other years lack their rates or covariates."
+        f"The series run from {span(steps)}, but only {span(steps[kept])} are fitted: the other "
+        f"{clock.noun}s lack their rates or covariates."
     ]
 
 
-def _transformed(biomass: pd.DataFrame, log: bool) -> np.ndarray:
+def _transformed(biomass: pd.DataFrame, log: bool, clock: Clock) -> np.ndarray:
     for name, column in biomass.items():
         if log and (column <= 0).any():
-            year = column.index.to_numpy()[column.to_numpy() <= 0][0]
+            step = column.index.to_numpy()[column.to_numpy() <= 0][0]
             raise InputError(
-                f"{name} is {column[year]:g} in {year}, which has no logarithm. Leave the cell empty to "
-                "treat it as missing, or turn log off (--no-log) if the series are logs already."
+                f"{name} is {column[step]:g} in {clock.label(step)}, which has no logarithm. Leave the cell "
+                "empty to treat it as missing, or turn log off (--no-log) if the series are logs already."
             )
         _check_varies(f"The series {name}", column.to_numpy())
     return np.log(biomass.to_numpy()) if log else biomass.to_numpy()

@@ -30,7 +30,7 @@ def observed(design: Design) -> Observed:
     unknown, conditional = np.isnan(design.inputs), design.initial == "conditional"
     vague = np.diag((_START_SPREAD * design.spread[design.first_series]) ** 2)
     return Observed(
-        y=design.y,
+        y=np.where(design.redundant, np.nan, design.y),
         inputs=np.where(unknown, np.nanmean(design.inputs, axis=0), design.inputs),
         input_variance=unknown * np.nanvar(design.inputs, axis=0),
         Z=np.eye(design.size)[design.state_of],

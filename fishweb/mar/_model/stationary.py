@@ -83,7 +83,7 @@ class Model(eqx.Module):
         drivers, size = jnp.asarray(drivers, float), len(self.B)
         if drivers.shape[1:] != self.D.shape[1:]:
             raise InputError(f"drivers has shape {drivers.shape}; give (years, {self.D.shape[1]}).")
-        errors = jax.random.normal(key, (len(drivers), size)) @ jnp.linalg.cholesky(self.Sigma).T
+        errors = jax.random.normal(key, (len(drivers), size)) @ _cholesky(self.Sigma).T
 
         def step(x: Array, forcing: Array) -> tuple[Array, Array]:
             x = self.B @ x + forcing
@@ -96,6 +96,16 @@ class Model(eqx.Module):
         # Zeroing an explosive B keeps its overflow out of the gradients of a whole batch.
         valid = jax.lax.stop_gradient(self).spectral_radius() < STATIONARY_BELOW
         return jnp.where(valid, self.B, 0.0), valid
+
+
+def _cholesky(covariance: Array) -> Array:
+    """Cholesky's factor, with a column of zeros for each error that the earlier ones determine."""
+    left, columns = covariance, []
+    for k in range(len(covariance)):
+        spent = jnp.abs(left[k, k]) <= 1e-12 * covariance[k, k]
+        columns.append(jnp.where(spent, 0.0, left[:, k] / jnp.sqrt(jnp.where(spent, 1.0, left[k, k]))))
+        left = left - jnp.outer(columns[-1], columns[-1])
+    return jnp.stack(columns, axis=1)
 
 
 def _vector(name: str, values: ArrayLike, size: int) -> Array:

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fishweb as fw
-from fishweb.mar._model.design import matching
+from fishweb.mar._model.constraints import matching
 
 STOCKS = ["cod", "sprat", "herring"]
 
