@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+import io
 import os
 import pkgutil
 from abc import ABC, abstractmethod
@@ -116,9 +117,17 @@ class Result(ABC):
                 if suffix == ".csv":
                     write_csv(self.table, draft)
                 elif suffix == ".nc":
-                    write_netcdf(self.kind, self._parts(), draft)
+                    self._write_netcdf(draft)
                 else:
                     write_json(self.kind, self._described(), draft)
+
+    def _write_netcdf(self, path: Path) -> None:
+        """By way of memory, because HDF5 crashes the process if the disk fills while it writes."""
+        if tuple(map(int, xr.__version__.split(".")[:2])) < (2025, 9):  # These can write only to a path.
+            return write_netcdf(self.kind, self._parts(), path)
+        content: Any = io.BytesIO()
+        write_netcdf(self.kind, self._parts(), content)
+        path.write_bytes(content.getbuffer())
 
     def _summary_for_files(self) -> str:
         """A fault in the wording must not cost the numbers."""

@@ -134,6 +134,5 @@ def read_toml(path: Path, *, most: int, example: str) -> dict[str, Any]:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}.{quoting_advice(text, error)} See `fishweb example {example}`."
-        ) from None
+        advice = f"{quoting_advice(text, error)} See `fishweb example {example}`."
+        raise InputError(f"{path} is not valid TOML: {error}.{advice}") from None

@@ -167,8 +167,8 @@ def with_a_bar():
 
 SLOW_DISK = """
 import fishweb._result as result
-real = result.write_netcdf
-result.write_netcdf = lambda *given: (real(*given), ready(), sys.stdin.read())
+real = result.Result._write_netcdf
+result.Result._write_netcdf = lambda *given: (real(*given), ready(), sys.stdin.read())
 """
 
 

@@ -132,13 +132,13 @@ def test_a_folder_that_vanishes_leaves_a_rescue_copy(cli, monkeypatch, tmp_path,
 
 
 def test_a_disk_that_refuses_leaves_a_rescue_copy_on_another(cli, monkeypatch, tmp_path, home):
-    def write(kind, parts, path):
-        real(kind, parts, path)
+    def write(result, path):
+        real(result, path)
         if path.is_relative_to(tmp_path):
             raise OSError(errno.ENOSPC, "full")
 
-    real = _result.write_netcdf
-    monkeypatch.setattr(_result, "write_netcdf", write)
+    real = fw.Result._write_netcdf
+    monkeypatch.setattr(fw.Result, "_write_netcdf", write)
     Path("a.nc").write_text("earlier")
     outcome = cli(*ANALYSIS, "-o", "a.nc")
     assert outcome.status == 1 and f"A rescue copy is in {next(home.iterdir())}" in outcome.err
@@ -147,6 +147,24 @@ def test_a_disk_that_refuses_leaves_a_rescue_copy_on_another(cli, monkeypatch, t
     monkeypatch.setattr(os, "fsync", raising(OSError(errno.ENOSPC, "full")))
     outcome = cli(*ANALYSIS, "-o", "a.nc")
     assert outcome.status == 1 and "No rescue copy" in outcome.err and outcome.out
+
+
+@pytest.mark.slow
+def test_a_disk_that_really_fills_crashes_nothing(tmp_path, home, curves):
+    pytest.importorskip("xarray", minversion="2025.9")
+    curves.save(home / "whole.csv")
+    most = (home / "whole.csv").stat().st_size + 100
+    code = f"import resource as r, fishweb.cli as c; r.setrlimit(r.RLIMIT_FSIZE, ({most}, {most})); c.main()"
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", code, *ANALYSIS, "-o", "a.nc", "-o", "a.csv"],
+        cwd=tmp_path,
+        env=os.environ | {"HOME": str(home), "TMPDIR": str(home)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 1 and "Traceback" not in done.stderr
+    assert f"Could not write a.nc: {os.strerror(errno.EFBIG)}" in done.stderr
+    assert os.listdir(tmp_path) == ["a.csv"] and done.stdout == curves.summary() + "\n"
 
 
 def test_replaced_is_said_of_a_file_that_was_there(cli):

@@ -65,7 +65,12 @@ def test_both_forms_give_one_name(name):
 
 
 def test_python_is_told_what_is_wrong_with_a_decomposed_name(tmp_path):
-    model = fw.datasets.path("lake").read_text().replace("species.perch", f'species."{COMPOSED}"')
+    model = (
+        fw.datasets.path("lake")
+        .read_text()
+        .replace("species.perch", 'species."perch"')
+        .replace("perch", COMPOSED)
+    )
     (tmp_path / "a.toml").write_text(model, encoding="utf-8")
     with pytest.raises(fw.InputError, match="accents are separate characters"):
         fw.foodweb.load(tmp_path / "a.toml").set({f"{DECOMPOSED}.fishing": 0})

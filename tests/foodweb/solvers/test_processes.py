@@ -155,6 +155,26 @@ def test_a_cluster_gives_the_local_result_although_a_worker_is_killed(tmp_path, 
     xr.testing.assert_identical(fw.load(tmp_path / "out.nc"), expected)
 
 
+@pytest.mark.slow
+def test_a_scheduler_without_fishweb_is_named(cli, tmp_path):
+    code = (
+        "import sys; sys.modules['fishweb'] = None; from distributed.cli.dask_scheduler import main; main()"
+    )
+    options = "--host 127.0.0.1 --port 0 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file at"
+    with subprocess.Popen(
+        [sys.executable, "-c", code, *options.split()], stderr=subprocess.DEVNULL
+    ) as scheduler:
+        try:
+            at = tmp_path / "at"
+            while not (at.exists() and at.read_text().endswith("}")) and scheduler.poll() is None:
+                time.sleep(0.01)
+            outcome = cli(*COMMAND[3:], "--scheduler", json.loads(at.read_text())["address"])
+        finally:
+            scheduler.terminate()
+    assert outcome.status == 1
+    assert f"the scheduler and every worker run and have fishweb {fw.__version__}" in outcome.err
+
+
 def test_the_missing_extra_is_named(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     outcome = cli("sweep", "--scheduler", "tcp://127.0.0.1:1")
