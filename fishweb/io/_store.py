@@ -134,7 +134,7 @@ def read_netcdf(path: Path) -> tuple[str, dict[str, Any]]:
         raise
     except Exception:  # A damaged file fails in h5py, h5netcdf, xarray or json, each in its own way.
         raise InputError(
-            f"{path} is damaged or is not a fishweb result. Give a file that fishweb saved as .nc."
+            f"{path} is damaged or is not a fishweb result saved as .nc, the only form that reopens."
         ) from None
 
 

@@ -19,6 +19,7 @@ from fishweb.foodweb._tipping.tables import branch_table, cycle_table, range_tab
 from fishweb.foodweb._tipping.thresholds import thresholds
 
 _WIDEST_ERROR = 0.01  # As a share of the line.
+_NEUTRAL = 1e-5  # A disturbance that changes by less than this a year neither grows nor fades.
 
 
 class Analysis:
@@ -113,4 +114,13 @@ class Analysis:
             for row, level in self.line.fixed.items()
             if level == 0
         ]
-        return notes + [f"{text} The ranges do not rest on it." for text in self._breaks if self._checked]
+        for end in (end for stretch in self._ranges.stretches for end in stretch.ends.values()):
+            edge = float(round(end.sure))
+            if end.at_line_end and end.node and abs(end.node.growths.max()) < _NEUTRAL:
+                notes.append(
+                    f"A threshold lies at the very end of the range, {self._where((edge, edge))}. "
+                    "Widen the range to see what happens there."
+                )
+        return list(dict.fromkeys(notes)) + [
+            f"{text} The ranges do not rest on it." for text in self._breaks if self._checked
+        ]

@@ -84,7 +84,7 @@ def tipping_points(
         raise InputError(refusals[levels[0]])
     tables: dict[str, list[pd.DataFrame]] = {}
     thresholds, derivatives = [], []
-    for level in filter(slices.__contains__, levels.tolist()):
+    for level in (level for level in map(float, levels) if level in slices):
         found, place = slices[level], {} if second is None else {second: level}
         for row in found.thresholds(sensitivity=sensitivity):
             thresholds.append(row | place)
@@ -104,9 +104,13 @@ def tipping_points(
     more = ["cycle_period"] * model.autonomous
     columns = ["kind", "period", "species", "collapse", *varied]
     columns += ["direction", "stable", "method", "lower", "upper", *more]
-    types: Any = {"period": "Int64", "collapse": bool, "stable": bool, "recovery": bool} | dict.fromkeys(
-        [*varied, "lower", "upper", *more, *model.outputs], float
-    )
+    types: Any = {
+        "period": "Int64",
+        "collapse": bool,
+        "stable": bool,
+        "recovery": bool,
+        "lost": bool,
+    } | dict.fromkeys([*varied, "lower", "upper", *more, *model.outputs, "jump"], float)
     return TippingPoints(
         settings={
             "model": to_toml(web),
@@ -121,7 +125,7 @@ def tipping_points(
         warnings=(*model.derivative_warnings, *_placed(warnings, second)),
         notes=_placed({level: found.notes for level, found in slices.items()}, second),
         thresholds=pd.DataFrame(
-            thresholds, columns=[*columns, *model.outputs, "recovery", "replaced_by"]
+            thresholds, columns=[*columns, *model.outputs, "recovery", "replaced_by", "lost", "jump"]
         ).astype(types),
         sensitivities=pd.concat(derivatives, ignore_index=True) if derivatives else None,
         **{
@@ -173,10 +177,10 @@ def _placed(texts: dict[float, list[str]], second: str | None) -> tuple[str, ...
 def _checked_across(model: Model, path: str, across: Any) -> tuple[str | None, np.ndarray]:
     if across is None:
         return None, np.zeros(1)
-    if not isinstance(across, Mapping) or len(across) != 1 or path in across:
-        raise InputError(
-            f'across takes one parameter other than {path}, such as {{"clupeid.fishing": [0.2, 0.5]}}.'
-        )
+    if not isinstance(across, Mapping) or len(across) != 1:
+        raise InputError("across takes one parameter with its values, as {PATH: [0.2, 0.5]}.")
+    if path in across:
+        raise InputError(f"{path} is varied already. Give across one parameter other than {path}.")
     ((second, given),) = across.items()
     levels = np.unique(checked_values(model, second, given, ndim=1))
     if len(levels) > MOST_SLICES:

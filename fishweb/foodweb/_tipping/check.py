@@ -38,6 +38,7 @@ class Checked(NamedTuple):
 def check(follower: Follower) -> Checked:
     """Check, follow any community that the runs reach where none was stated, and check again."""
     line, ranges, earlier = follower.line, Ranges(follower), {}
+    intervals, fates = {}, {}
     for repair in range(_REPAIRS + 1):
         intervals = _intervals(ranges)
         points = [share for shares in intervals.values() for share in shares]

@@ -9,6 +9,7 @@ from fishweb.foodweb._long_run.attractors import LONGEST_PERIOD
 from fishweb.foodweb._tipping.continuation import (
     CLOSED,
     JUNCTION_OFFSET,
+    ON_CIRCLE,
     Node,
     correct,
     follow,
@@ -37,6 +38,14 @@ class Branch:
 class Place(NamedTuple):
     branch: Branch
     segment: int
+
+
+def _off_threshold(orbits: Orbits, node: Node) -> Node:
+    """Round parameters can put a start on a threshold, which shows only between two nodes."""
+    if np.abs(node.growths).min(initial=1) > ON_CIRCLE / 50:
+        return node
+    onward = node.tangent * np.sign(node.tangent[-1] * (0.5 - node.point[-1]) or 1)
+    return correct(orbits, node.point + 2e-3 * onward, node.tangent) or node
 
 
 class Diagram:
@@ -77,7 +86,7 @@ class Diagram:
             if period % years == 0 and np.linalg.norm(phase - node.point) < JUNCTION_OFFSET / 10:
                 return self.add(state, share, years, exact=exact)
         if not self.find(orbits, node.point):
-            self._grow(orbits, node, both_ways=True)
+            self._grow(orbits, _off_threshold(orbits, node), both_ways=True)
         return self.find(orbits, node.point)
 
     def _broke(self, orbits: Orbits, share: float, reason: str) -> None:

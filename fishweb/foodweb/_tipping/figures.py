@@ -1,4 +1,4 @@
-"""Bifurcation diagrams, curves of collapse and recovery, and sensitivities."""
+"""Bifurcation diagrams and sensitivities."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -6,30 +6,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import isotonic_regression
 
 from fishweb._core.errors import unknown_name
-from fishweb._plot.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, panels
+from fishweb._core.text import amount
+from fishweb._plot.style import BLUE, GREEN, GREY, PURPLE, SKY, VERMILION, panels
 from fishweb._result import Drawings
 from fishweb.foodweb._labels import label
+from fishweb.foodweb._tipping.findings import Findings
+from fishweb.foodweb._tipping.plane import LOST, ZONES, plane
+from fishweb.foodweb._tipping.ranges import merged
 from fishweb.foodweb._tipping.result import TippingPoints
 from fishweb.foodweb._tipping.words import kind_name, name_of
-from fishweb.foodweb._tipping.zones import Span, bands, spans
+from fishweb.foodweb._tipping.zones import Span, spans
 
 _MARKERS = {"fold": "o", "invasion": "s", "period_doubling": "D", "cycle_onset": "^", "hopf": "^"}
 _BARS, _MOST_PANELS = 12, 5
 _LABEL_WIDTH = 0.19  # As a share of the narrowest panel. A label is two lines of at most ten letters.
-ZONES = {"safe": (GREEN, 0.13, "safe"), "two_states": (ORANGE, 0.28, "two states")}
 
 
 def figures(result: TippingPoints) -> Drawings:
     main = {"plane": plane} if result.settings["across"] else {"diagram": diagram}
-    return main | ({"sensitivity": sensitivity} if result.sensitivities is not None else {})
+    return main | ({"sensitivity": sensitivity} if Findings(result).sensitivities() else {})
 
 
 class _Curve(NamedTuple):
@@ -43,24 +44,24 @@ def diagram(
     result: TippingPoints, *, outputs: Sequence[str] | None = None, span: Sequence[float] | None = None
 ) -> Figure:
     """A panel for each of `outputs`, and beside it a close-up of the collapse and the return."""
-    web, model = result.web, result.web._model
-    usual = [*map(model.biomass_of, result._species)] or model.headline_outputs
+    web, model, found = result.web, result.web._model, Findings(result)
+    usual = [*map(model.biomass_of, found.species)] or model.headline_outputs
     names = [outputs] if isinstance(outputs, str) else list(outputs or usual[:_MOST_PANELS])
     for name in names:
         if name not in web.outputs:
             raise unknown_name("output", name, web.outputs)
     low, high = span or result.settings["span"]
-    views = [(low, high), *([] if span else _close_up(result))]
-    charts = result._headline_sensitivities()[:2]
+    views = [(low, high), *([] if span else _close_up(found))]
+    charts = found.sensitivities()[:2]
     columns = max(len(views), len(charts))
     figure, axes = panels(
         len(names) * columns + len(charts), columns=columns, size=(5.2 if columns > 1 else 7.5, 3.1)
     )
     keys: dict[str, Any] = {}
     for position, name in enumerate(names):
-        row, curves = axes[position * columns :][:columns], list(_curves(result, name))
+        row, curves = axes[position * columns :][:columns], _with_one_empty_state(list(_curves(result, name)))
         for panel, view in zip(row, views, strict=False):
-            keys |= _panel(panel, result, name, curves, view)
+            keys |= _panel(panel, found, name, curves, view, _LABEL_WIDTH / (1 if len(views) > 1 else 1.45))
             panel.set_xlabel(label(result.settings["path"], web) + ", close-up" * (view != views[0]))
         row[0].set_ylabel(label(name, web).replace(" (", "\n("))
         if len(views) < columns:
@@ -73,11 +74,11 @@ def diagram(
     return figure
 
 
-def _close_up(result: TippingPoints) -> list[Span]:
+def _close_up(found: Findings) -> list[Span]:
     """Around the first collapse, with its two-state range and whatever else is crowded there."""
-    path, (low, high) = result.settings["path"], result.settings["span"]
-    seen = np.array([row[path] for row in result._rows if row["stable"]])
-    collapses = [row for species in result._species for row in result._headlines(species) if row["collapse"]]
+    result, path, (low, high) = found.result, found.path, found.span
+    seen = np.array([row[path] for row in found.rows if row["stable"]])
+    collapses = [row for species in found.species for row in found.headlines(species) if row["collapse"]]
     if collapses:
         at = collapses[0][path]
         two_states = spans(result.ranges, collapses[0]["species"], "two_states")
@@ -116,22 +117,35 @@ def _curves(result: TippingPoints, name: str) -> Iterator[_Curve]:
                     np.linspace(first, last, 8 * (last - first) + 1), np.arange(len(length)), length
                 )
                 if stable[first] or period <= 2:  # Unstable long cycles would only clutter.
-                    yield _Curve(*smooth(along).T, bool(stable[first]), period)
+                    x, y = smooth(along).T
+                    yield _Curve(x, y, bool(stable[first]), period)
 
 
-def _panel(panel: Axes, result: TippingPoints, name: str, curves: list[_Curve], view: Span) -> dict[str, Any]:
+def _with_one_empty_state(curves: list[_Curve]) -> list[_Curve]:
+    """Dashed lines on top of one another at zero would merge into a solid one."""
+    empty = [not curve.stable and not np.abs(curve.y).max() > 1e-12 for curve in curves]
+    joined = merged((c.x.min(), c.x.max()) for c, flat in zip(curves, empty, strict=True) if flat)
+    others = [curve for curve, flat in zip(curves, empty, strict=True) if not flat]
+    return others + [_Curve(np.array(span), np.zeros(2), False, 1) for span in joined]
+
+
+def _panel(
+    panel: Axes, found: Findings, name: str, curves: list[_Curve], view: Span, label_width: float
+) -> dict[str, Any]:
     """Returns the keys for the legend."""
-    path, keys, heights = result.settings["path"], {}, [np.zeros(1)]
-    species = result.web._model.species_of(name) or next(iter(result._species), "")
+    result, path, keys, heights = found.result, found.path, {}, [np.zeros(1)]
+    species = result.web._model.species_of(name) or next(iter(found.species), "")
     for state, (colour, alpha, words) in ZONES.items():
         for low, high in spans(result.ranges, species, state):
             panel.axvspan(low, high, color=colour, alpha=alpha, linewidth=0)
             keys[words] = Patch(color=colour, alpha=alpha, linewidth=0)
+    if species and not result.failed and spans(result.ranges, species, "persists") != [found.span]:
+        keys["lost"] = LOST
     for curve in sorted(curves, key=lambda curve: (not curve.stable, curve.period)):
         words = (
             "stable cycle, each year"
             if curve.period > 1
-            else f"stable {'equilibrium' if result._seasonless else 'orbit'}"
+            else f"stable {'equilibrium' if found.seasonless else 'orbit'}"
         )
         look: Any = {"color": BLUE if curve.period == 1 else PURPLE, "zorder": 3}
         look = look if curve.stable else {"color": GREY, "linestyle": "--", "linewidth": 0.8}
@@ -139,10 +153,15 @@ def _panel(panel: Axes, result: TippingPoints, name: str, curves: list[_Curve], 
         heights += [curve.y[(curve.x >= view[0]) & (curve.x <= view[1])]] * curve.stable
     for _, cycle in result.cycles.groupby("cycle"):
         x, low, high = (np.asarray(cycle[column], float) for column in (path, f"{name}.min", f"{name}.max"))
-        words = f"range of {'' if result._seasonless else 'long '}cycles"
-        keys[words] = panel.fill_between(x, low, high, color=SKY, alpha=0.5, linewidth=0)
+        words = f"range of {'' if found.seasonless else 'long '}cycles"
+        fine = np.union1d(x, np.linspace(x[0], x[-1], 200))
+        smooth = np.isfinite(low + high).all() and (np.diff(x) > 0).all()
+        band: Any = (fine, *PchipInterpolator(x, [low, high], axis=1)(fine)) if smooth else (x, low, high)
+        keys[words] = panel.fill_between(*band, color=SKY, alpha=0.5, linewidth=0)
+        if not high.max() > 1e-12:  # The others cycle without this species, so its band has no height.
+            panel.plot(x, high, color=BLUE, zorder=3)
         heights.append(high[(x >= view[0]) & (x <= view[1])])
-    for row in result._rows:
+    for row in found.rows:
         if row["stable"] and row["method"] == "continuation" and row["kind"] in _MARKERS:
             here = result.branches[
                 (result.branches["period"] == row["period"]) & (result.branches[path] == row[path])
@@ -159,40 +178,50 @@ def _panel(panel: Axes, result: TippingPoints, name: str, curves: list[_Curve], 
                 "zorder": 4,
             }
             (keys[kind_name(row["kind"])],) = panel.plot(np.full(len(y), row[path]), y, **look)
-    _name_thresholds(
-        panel, [row for row in result._headlines(species) if view[0] <= row[path] <= view[1]], path, view
-    )
+    named = [
+        row for row in found.headlines(species) + found.jumps(species) if view[0] <= row[path] <= view[1]
+    ]
+    _name_thresholds(panel, named, path, view, label_width)
     panel.set_xlim(*view)
     if (top := np.nanmax(np.concatenate(heights))) > 0 and np.nanmin(np.concatenate(heights)) > -1e-9 * top:
         panel.set_ylim(-0.04 * top, 1.1 * top)
+    elif not np.any(np.concatenate(heights)):
+        panel.set_ylim(-0.04, 1)
+    panel.ticklabel_format(scilimits=(-5, 10), useOffset=False)
     return keys
 
 
-def _name_thresholds(panel: Axes, rows: list[dict[Any, Any]], path: str, view: Span) -> None:
+def _label(row: dict[Any, Any]) -> tuple[str, str]:
+    if row["collapse"]:
+        return {"exchange": "exchange", "invasion": "fades"}.get(row["kind"], "collapse"), VERMILION
+    if row["recovery"]:
+        return "return", GREEN
+    return ("drop", VERMILION) if row["jump"] < 1 else ("rebound", GREEN)
+
+
+def _name_thresholds(
+    panel: Axes, rows: list[dict[Any, Any]], path: str, view: Span, width: float = _LABEL_WIDTH
+) -> None:
     """Labels stand side by side above the panel, each as near its line as the others allow."""
     for row in rows:
-        panel.axvline(row[path], color=VERMILION if row["collapse"] else GREEN, linewidth=1)
+        panel.axvline(row[path], color=_label(row)[1], linewidth=1)
     rows = sorted(
-        sorted(rows, key=lambda row: not row["collapse"])[: int(1 / _LABEL_WIDTH)], key=lambda row: row[path]
+        sorted(rows, key=lambda row: not row["collapse"])[: int(1 / width)], key=lambda row: row[path]
     )
     wanted = np.array([(row[path] - view[0]) / (view[1] - view[0]) for row in rows])
-    offsets = _LABEL_WIDTH * (np.arange(len(rows)) + 0.5)
+    offsets = width * (np.arange(len(rows)) + 0.5)
     places = (
-        np.clip(isotonic_regression(wanted - offsets).x, 0, 1 - _LABEL_WIDTH * len(rows)) + offsets
-        if rows
-        else []
+        np.clip(isotonic_regression(wanted - offsets).x, 0, 1 - width * len(rows)) + offsets if rows else []
     )
     for row, at, place in zip(rows, wanted, places, strict=True):
-        colour = VERMILION if row["collapse"] else GREEN
-        word = "exchange" if row["kind"] == "exchange" else "collapse" if row["collapse"] else "return"
-        word = "fades" if row["collapse"] and row["kind"] == "invasion" else word
+        word, colour = _label(row)
         panel.plot(
             [at, place], [1, 1.04], color=colour, linewidth=1, transform=panel.transAxes, clip_on=False
         )
         panel.text(
             place,
             1.05,
-            f"{word}\n{row[path]:.4g}",
+            f"{word}\n{amount(row[path])}",
             color=colour,
             fontsize=8,
             ha="center",
@@ -207,77 +236,14 @@ def _bars(panel: Axes, group: Any, result: TippingPoints) -> None:
     panel.axvline(0, color="k", linewidth=0.8)
     panel.tick_params(axis="y", labelsize=7)
     where = "".join(f", {path} {first[path]:.3g}" for path in result.settings["across"] or ())
-    title = f"{name_of(first)} at {first[result.settings['path']]:.4g}{where}"
+    title = f"{name_of(first)} at {amount(first[result.settings['path']])}{where}"
     panel.set(title=title[0].upper() + title[1:], xlabel="Elasticity (% for 1% of the parameter)")
 
 
 def sensitivity(result: TippingPoints) -> Figure:
     """The parameters that move each collapse and recovery most."""
-    groups = result._headline_sensitivities()[:12]
+    groups = Findings(result).sensitivities()[:12]
     figure, axes = panels(len(groups), size=(5.2, 3.0))
     for panel, group in zip(axes, groups, strict=True):
         _bars(panel, group, result)
     return figure
-
-
-def plane(result: TippingPoints) -> Figure:
-    """For each species that is ever lost, where it is safe, and where it has two states."""
-    web, path, span = result.web, result.settings["path"], result.settings["span"]
-    ((second, levels),) = result.settings["across"].items()
-    table = result.ranges if result.curves is None else result.curves
-    slices = {level: table[table[second] == level] for level in {*levels, *table[second]}}
-    shown = (
-        [species for species in result._species if result._headlines(species)][:6]
-        or result._species[:1]
-        or [""]
-    )
-    figure, axes = panels(len(shown), size=(5.8, 4.8))
-    keys: dict[str, Any] = {}
-    for panel, species in zip(axes, shown, strict=True):
-        keys |= _zones(panel, slices, species, span)
-        for point in result._meetings(species):
-            (keys["the curves meet"],) = panel.plot(
-                point[path], point[second], "o", color="k", mfc="w", zorder=5
-            )
-        if not species:
-            rows = [row for row in result._rows if row["stable"]]
-            (keys["threshold"],) = panel.plot(
-                [row[path] for row in rows], [row[second] for row in rows], "k."
-            )
-        panel.set(
-            title=f"{web.name}: {species}".strip(": "),
-            xlabel=label(path, web),
-            ylabel=label(second, web),
-            xlim=span,
-        )
-        panel.margins(y=0 if len(levels) > 1 else 0.1)
-    if result.failed:
-        figure.suptitle("See the warnings before using this")
-    if keys:
-        figure.legend(keys.values(), keys, loc="outside lower center", ncols=5)
-    return figure
-
-
-def _zones(panel: Axes, slices: dict[float, Any], species: str, span: Span) -> dict[str, Any]:
-    """The safe zone is drawn over the zone of persistence, and what is left of that has two states."""
-    keys = {}
-    for state, zone, words, look in (
-        ("persists", "two_states", "collapse", {"color": VERMILION}),
-        ("safe", "safe", "recovery", {"color": GREEN, "linestyle": "--"}),
-    ):
-        colour, alpha, name = ZONES[zone]
-        shade = tuple(1 - alpha * (1 - np.array(to_rgb(colour))))
-        for levels, edges in bands(slices, species, state):
-            fine = np.union1d(levels, np.linspace(levels[0], levels[-1], 400))
-            smooth = PchipInterpolator(levels, edges)(fine) if len(levels) > 1 else edges
-            for band in smooth.transpose(1, 2, 0):
-                panel.fill_betweenx(fine, *band, color=shade, linewidth=0 if len(levels) > 1 else 4)
-                keys[name] = Patch(color=shade)
-                for edge in band:
-                    inside = (edge - span[0] > 1e-9 * np.ptp(span)) & (span[1] - edge > 1e-9 * np.ptp(span))
-                    marker = "" if len(levels) > 1 else "o"
-                    panel.plot(np.where(inside, edge, np.nan), fine, marker=marker, zorder=4, **look)
-                    keys |= {words: Line2D([], [], **look)} if inside.any() else {}
-    if not any(spans(ranges, species, "two_states") for ranges in slices.values()):
-        keys.pop("two states", None)
-    return keys

@@ -110,7 +110,9 @@ class Follower:
                 advance(
                     ramps,
                     _FAN,
-                    lambda owners, *run, years=years: self._trials(present[:, owners], *run, years),
+                    lambda owners, at, states, years=years: self._trials(
+                        present[:, owners], at, states, years
+                    ),
                 )
                 for ramp in ramps:
                     # Continuation knows exactly where an orbit ends.
@@ -174,7 +176,7 @@ class Follower:
             decided = [attractor for _ in _PAST_END if (attractor := next(reached))]
             # So near its invasion point, a species can seem to fail by chance.
             invaded = [attractor for attractor in decided if attractor.present != end.stretch.present]
-            end.after = next(iter((end.invaders and invaded) or decided), None)
+            end.after = next(iter(invaded if end.invaders and invaded else decided), None)
         return [end.after for end in ends if end.after]
 
     def _adjoining(self, end: End) -> Settled | None:

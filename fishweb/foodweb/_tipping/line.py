@@ -2,6 +2,7 @@
 
 import dataclasses
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class Line:
     def row(self) -> int:
         return self.batch.varied.index(self.path)
 
-    def value(self, share: float | np.ndarray) -> float | np.ndarray:
+    def value(self, share: Any) -> Any:
         return self.low * (1 - share) + self.high * share
 
     def varied(self, shares: float | np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._tipping.line import PATIENCE, Line, Settled, settled
 
 _SHARES = np.linspace(0, 1, 8)
-_LARGER_STOCKS = (10, 100, 1000)
+_LARGER_STOCKS = (10, 100, 1000), (1e4, 1e5, 1e6)
 _LASTING = 512  # Years. A seed that lasts no longer is found out when it is followed.
 
 
@@ -29,23 +29,22 @@ class Seeds:
         self.own = settled(own, _SHARES)
         self.attractors: list[Settled] = [seed for seed in self.own if seed]
         self.orbits: list[Settled] = []
-        larger = []
         for row, residents in enumerate(fewer):
             wanted = np.arange(len(members))[:, None] == np.full(len(_SHARES), row)
             rates = line.invasion_rates(_SHARES, residents, wanted)[row]
             for seed, rate in zip(settled(residents, _SHARES), rates, strict=True):
                 if seed and (rate < 0 or seed.period):
                     (self.attractors if rate < 0 else self.orbits).append(seed)
-            if not own.persists[row].any():
-                # A depleted start may lie outside the basin of a healthy stock.
-                larger += [start * np.where(members[row], factor, 1) for factor in _LARGER_STOCKS]
-        if larger:
-            reported = {status: list(shares) for status, shares in line.failures.items()}
-            self.attractors += [
-                seed for found in self._run(larger) for seed in settled(found, _SHARES) if seed
-            ]
-            line.failures.clear()  # So large a stock may be absurd.
-            line.failures.update(reported)
+        # A depleted start may lie outside the basin of a healthy stock.
+        held = own.persists.any(axis=1)
+        reported = {status: list(shares) for status, shares in line.failures.items()}
+        for factors in _LARGER_STOCKS:
+            if larger := [start * np.where(rows, factor, 1) for rows in members[~held] for factor in factors]:
+                seeds = [seed for found in self._run(larger) for seed in settled(found, _SHARES) if seed]
+                self.attractors += seeds
+                held = np.vstack([held, *(seed.present for seed in self.attractors)]).any(axis=0)
+        line.failures.clear()  # So large a stock may be absurd.
+        line.failures.update(reported)
 
     def _run(self, starts: list[np.ndarray], years: int = PATIENCE[0]) -> list[Attractors]:
         found = self.line.run(np.tile(_SHARES, len(starts)), np.hstack(starts), years, _LASTING)
@@ -69,5 +68,5 @@ class Seeds:
         means = [np.nan_to_num(found.mean[: len(start)]) for found in self._runs]
         orbits = [found.final[:, found.repeats] for found in self._runs]
         states = np.hstack([start, *means, *orbits])
-        largest = np.where(members.any(axis=0)[:, None], members.T @ members @ states, states).max(axis=1)
+        largest = np.where(members.sum(axis=0)[:, None] > 0, members.T @ members @ states, states).max(axis=1)
         return np.where(largest > 0, largest, largest.max() or 1.0)

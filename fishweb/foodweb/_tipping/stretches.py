@@ -51,7 +51,7 @@ class End:
 
     @property
     def at_line_end(self) -> bool:
-        return self.sure == (self.direction == RISING)
+        return abs(self.sure - (self.direction == RISING)) < SAME_EXACT
 
     @property
     def lost(self) -> list[int]:
@@ -119,6 +119,6 @@ def stable_stretches(branch: Branch) -> Iterator[Stretch]:
                 node, sample = nodes[last], samples[last]
                 invaders = (orbits.line.species.index(node.invader),) if node.invader else ()
                 stretch.ends[direction] = End(
-                    stretch, direction, *[sample.share] * 3, sample.state, node, invaders
+                    stretch, direction, sample.share, sample.share, sample.share, sample.state, node, invaders
                 )
             yield stretch

@@ -15,6 +15,7 @@ from fishweb.foodweb._tipping.tables import orbit_outputs
 
 Row = dict[str, Any]
 KINDS = ("fold", "invasion", "period_doubling", "cycle_onset")
+_CYCLE_YEARS = 256
 _DIRECTIONS = {RISING: "rising", FALLING: "falling"}
 
 
@@ -31,7 +32,10 @@ def thresholds(ranges: Ranges, starts: Sequence[Settled | None], sensitivity: bo
         places.setdefault(end.place, []).append(end)
     rows = []
     for place, ends in places.items():
-        event = {end.node: events.pop(end.node, None) for end in ends if end.node}.get(place.node)
+        own = {end.node: events.pop(end.node, None) for end in ends if end.node}
+        event = own.get(place.node) if place.node else None
+        if event and event["kind"] == "fold" and place.after:
+            event |= _jump(line, place, place.after, event)
         rows += _changes(ranges, on_ramps, ends, event or _bracket_row(line, place)) or [event] * bool(event)
     rows = sorted(
         [*rows, *events.values()],
@@ -48,7 +52,7 @@ def _row(line: Line, kind: str, period: float, species: str, shares: Sequence[fl
     value, low, high = (float(line.value(share)) for share in shares)
     row = {"kind": kind, "period": period, "species": species, "collapse": False, line.path: value}
     row |= {"direction": "", "stable": True, "method": method, "lower": low, "upper": high}
-    return row | {"recovery": False, "replaced_by": ""}
+    return row | {"recovery": False, "replaced_by": "", "lost": False, "jump": np.nan}
 
 
 def _bracket_row(line: Line, end: End) -> Row:
@@ -78,6 +82,23 @@ def _event_row(branch: Branch, position: int, stable: bool, sensitivity: bool) -
     return row
 
 
+def _jump(line: Line, end: End, after: Settled, event: Row) -> Row:
+    """The species that changes most where an orbit ends, and its mean biomass afterwards over that before."""
+    model = line.batch.model
+    run = line.batch.advance(line.varied(after.share), after.state[:, None], after.period or _CYCLE_YEARS)
+    later = dict(zip(model.outputs, run.outputs.mean(axis=0)[:, 0], strict=True))
+    ratios = {
+        species: later[name] / event[name] if stays else 0.0
+        for species, there, stays in zip(line.species, end.stretch.present, after.present, strict=True)
+        if there and event[name := model.biomass_of(species)] > 0
+    }
+    if not ratios:
+        return {}
+    species = max(ratios, key=lambda name: abs(np.log(ratios[name])))
+    words = {"species": species, "direction": _DIRECTIONS[end.direction], "lost": ratios[species] == 0}
+    return words | {"jump": ratios[species]}
+
+
 def _changes(ranges: Ranges, on_ramps: set[End], ends: list[End], base: Row) -> list[Row]:
     """The rows for the species that come or go at one place, at which these ends meet.
 
@@ -91,13 +112,15 @@ def _changes(ranges: Ranges, on_ramps: set[End], ends: list[End], base: Row) -> 
             recovery = ranges.is_last(end, species)
             if recovery or species in invaders:
                 words = {"kind": "invasion", "direction": _DIRECTIONS[-end.direction], "recovery": recovery}
-                rows[species] = base | {"species": names[species]} | words
+                rows[species] = base | {"species": names[species], "lost": False, "jump": np.nan} | words
     for end in ends:
         for species in end.lost:
             collapse = end in on_ramps or ranges.is_last(end, species)
             if species not in rows and (collapse or base["method"] == "simulation"):
                 rows[species] = base | {"species": names[species], "direction": _DIRECTIONS[end.direction]}
                 rows[species]["kind"] = "displacement" if invaders else base["kind"]
+            if species in rows:
+                rows[species] |= {"lost": True, "jump": np.nan}
             if collapse:
                 rows[species] |= {
                     "collapse": True,
