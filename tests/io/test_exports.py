@@ -213,3 +213,9 @@ def test_real_exports(shared, cli):
     assert cli("read", folder / "fishstatj.csv", "--stock", "Albacore", "-o", "out.csv").status == 0
     catch = pd.read_csv("out.csv").set_index("year")["catch"]
     assert catch.loc[:1969].isna().all() and catch.loc[[1982, 2019]].tolist() == [404, 15.58]
+
+
+def test_an_export_saved_again_with_decimal_commas_gives_the_same(saved):
+    text = SAG.replace(",", ";").replace("2022", "2.022").replace(";600;", ";1.600,5;").replace("1.2", "1,2")
+    assert numbers(read(saved(text), "her.1")) == [[2000, 7000, 1640.5]]
+    assert numbers(read(saved(text.replace("FishStock", "Fish Stock")), "cod.1"))[0] == [2000, 1000, 100]

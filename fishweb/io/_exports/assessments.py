@@ -1,11 +1,16 @@
 """Which series of a published assessment fills which role, stock by stock."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from fishweb._core.errors import InputError
 from fishweb.io._cells import Cells, Column, fold, label, shown
+from fishweb.io._numbers import NumberReader
 from fishweb.io._select import kept
 
 _TONNES = {
@@ -53,25 +58,16 @@ def tonnes(unit: str) -> float | None:
     return next((multiple * size for form, size in _TONNES.items() if re.fullmatch(form, text)), None)
 
 
-def combined(operation: Callable[..., float], *columns: list[Any]) -> list[Any]:
-    """Cell by cell. Text that is no plain number stays, for the reader to refuse in its place."""
-    found = []
-    for cells in zip(*columns, strict=True):
+def combined(table: Cells, operation: Callable[..., Any], *parts: Series) -> list[Any]:
+    """Cell by cell. A part that is not all numbers stands in, to be refused if its stock is chosen."""
+    reader, numbers = NumberReader(dataclasses.replace(table, notices=[])), []
+    for part in parts:
         try:
-            found.append(None if None in cells else operation(*map(float, cells)))
-        except ZeroDivisionError:
-            found.append(None)
-        except (ValueError, TypeError):
-            found.append(next(f"{cell} (sic)" for cell in cells if not _is_float(cell)))
-    return found
-
-
-def _is_float(cell: Any) -> bool:
-    try:
-        float(cell)
-    except (ValueError, TypeError):
-        return False
-    return True
+            numbers.append(reader.numbers(Column(part.header, part.cells, range(len(part.cells)))))
+        except InputError:
+            return part.cells
+    with np.errstate(all="ignore"):
+        return [value if math.isfinite(value) else None for value in operation(*numbers).tolist()]
 
 
 def by_stock(column: Column) -> dict[Any, list[int]]:
@@ -86,7 +82,7 @@ def latest_assessments(table: Cells, stock: str, identity: Sequence[str]) -> Cel
     columns = [found[0] for header in identity if (found := table.find(header))]
 
     def rank(key: tuple[Any, ...]) -> list[float]:
-        return [float(cell) if _is_float(cell) else fold(str(cell)) == "advice" for cell in key]
+        return [int(re.sub("[^0-9]", "", label(cell))[:18] or fold(label(cell)) == "advice") for cell in key]
 
     keys, names = list(zip(*(column.cells for column in columns), strict=True)), table.find(stock)[0]
     positions: list[int] = []
@@ -127,7 +123,7 @@ def _biomass(table: Cells, stock: Assessment) -> Series:
     remark = None if found is stock.total_biomass else f"the biomass is {found}"
     if own and catch and own != catch:
         remark = f"the biomass is {found}, converted to the catch's {stock.catch.unit}"
-        found = found._replace(cells=combined(lambda value: value * own / catch, found.cells))
+        found = found._replace(cells=combined(table, lambda values: values * own / catch, found))
     return found._replace(remark=remark and f"{remark}.")
 
 
@@ -147,7 +143,7 @@ def _index(table: Cells, stock: Assessment) -> Series:
 
 def _exploitation_rate(table: Cells, stock: Assessment) -> Series:
     biomass = _biomass(table, stock)
-    rates = combined(lambda catch, size: catch / size, stock.catch.cells, biomass.cells)
+    rates = combined(table, np.divide, stock.catch, biomass)
     return Series(f"{stock.catch.header} / {biomass.header}", rates, remark=stock.catch.remark)
 
 

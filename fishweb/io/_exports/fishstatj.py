@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection
 from typing import Any
 
+from fishweb._core.errors import InputError
 from fishweb._core.text import some
 from fishweb.io._cells import Cells, Column, fold, fold_punctuation, label, shown
 from fishweb.io._exports.assessments import by_stock
@@ -15,7 +16,7 @@ _FLAG_HEADER = re.compile(r"(S|symbol)([. ]\(?\d+\)?)?", re.IGNORECASE)
 _UNKNOWN = frozenset({"...", "\u2026", "..", "L", "M", "O", "Q"})
 _ESTIMATED = frozenset({"F", "E", "I"})
 _WITH_FLAG = re.compile(r"(.*?) ?(\.\.\.?|\u2026|(?<=[\d ])[A-Z]|(?<=^0 )0)")
-_FOOTER = re.compile(r"Totals?\b|FAO\. ")
+_FOOTER = re.compile(r"Totals( -|$)|FAO\. ")
 
 
 def _values(table: Cells, column: Column, flags: Column | None, rows: list[int]) -> list[tuple[Any, str]]:
@@ -32,10 +33,20 @@ def _values(table: Cells, column: Column, flags: Column | None, rows: list[int])
 def with_roles(table: Cells, wanted: Collection[str]) -> Cells | None:
     matches = [_YEAR.fullmatch(column.header) for column in table.columns]
     places = {int(match[1] or match[2]): at for at, match in enumerate(matches) if match}
-    labels = [column for column in table.columns[: min(places.values(), default=0)] if not column.counts_rows]
-    if not labels:
+    labels = [
+        column
+        for column, match in zip(table.columns, matches, strict=True)
+        if not (match or column.counts_rows or _FLAG_HEADER.fullmatch(column.header))
+    ]
+    if not places or not labels:
         return None
-    rows = [at for at, cell in enumerate(labels[0].cells) if not _FOOTER.match(label(cell))]
+    for column, before in zip(table.columns, [None, *matches], strict=False):
+        if _FLAG_HEADER.fullmatch(column.header) and not before:
+            raise InputError(
+                f"{table.name}: a column of flags follows no year. Keep FishStatJ's order of columns."
+            )
+    texts = zip(*(column.cells for column in labels), strict=True)
+    rows = [at for at, cells in enumerate(texts) if not any(_FOOTER.match(label(cell)) for cell in cells)]
     years = {}
     for year, at in places.items():
         flags = next((c for c in table.columns[at + 1 : at + 2] if _FLAG_HEADER.fullmatch(c.header)), None)
@@ -49,7 +60,7 @@ def with_roles(table: Cells, wanted: Collection[str]) -> Cells | None:
         # Whales are counted and fish weighed, so a group such as a country's may have both.
         by_unit: dict[Any, list[int]] = {}
         for row in members:
-            by_unit.setdefault(units and units[row], []).append(row)
+            by_unit.setdefault(units and label(units[row]).partition(" ")[0], []).append(row)
         for unit, own in by_unit.items():
             stock, remark = (
                 name if len(by_unit) == 1 else f"{name} ({unit})",

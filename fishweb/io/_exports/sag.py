@@ -1,5 +1,7 @@
 """ICES Stock Assessment Graphs, as the website and the icesSAG package write them."""
 
+import operator
+import re
 from collections.abc import Collection
 
 from fishweb.io._cells import Cells, fold, label, shown
@@ -14,25 +16,32 @@ from fishweb.io._exports.assessments import (
 _CATCH_UNITS = "CatchesLadingsUnits", "CatchesLandingsUnits", "units"  # The first is ICES's own spelling.
 
 
+def _plain(header: str) -> str:
+    return re.sub("[ ._]", "", fold(header))
+
+
 def with_roles(table: Cells, wanted: Collection[str]) -> Cells | None:
-    headers = {fold(column.header): column.header for column in table.columns}
+    headers = {_plain(column.header): column.header for column in table.columns}
     stock = headers.get("fishstock") or headers.get("stockkeylabel")
     if not stock or "year" not in headers or not headers.keys() & {"stocksize", "ssb"}:
         return None
-    if not any(header.startswith(("assessmentkey", "assessmentyear")) for header in wanted):
-        table = latest_assessments(table, stock, ("Purpose", "AssessmentYear", "AssessmentKey"))
-    columns = {fold(column.header): column for column in table.columns}
+    if not any(_plain(header).startswith(("assessmentkey", "assessmentyear")) for header in wanted):
+        identity = [
+            headers[name] for name in ("purpose", "assessmentyear", "assessmentkey") if name in headers
+        ]
+        table = latest_assessments(table, stock, identity)
+    columns = {_plain(column.header): column for column in table.columns}
 
     def assessment(rows: list[int]) -> Assessment:
         def series(*names: str) -> Series:
-            for column in (columns[fold(name)] for name in names if fold(name) in columns):
+            for column in (columns[_plain(name)] for name in names if _plain(name) in columns):
                 return Series(column.header, [column.cells[row] for row in rows])
             return Series(names[0], [None] * len(rows))
 
         def text(*names: str) -> str:
             return next((label(cell) for cell in series(*names).cells if cell is not None), "")
 
-        age = text("RecruitmentAge", "recruitment_age")
+        age = text("RecruitmentAge")
         catch = _catch(table, series("Catches"), series("Landings"), series("Discards"))
         return Assessment(
             catch=(catch or _instead(catch, series("OfficialLandings")))._replace(unit=text(*_CATCH_UNITS)),
@@ -66,7 +75,7 @@ def _catch(table: Cells, catches: Series, landings: Series, discards: Series) ->
         return catches._replace(remark=remark if more > 1 else None)
     known = [(a is None, b is None) for a, b in zip(landings.cells, discards.cells, strict=True)]
     if landings and (False, True) not in known:
-        cells = combined(lambda landed, discarded: landed + discarded, landings.cells, discards.cells)
+        cells = combined(table, operator.add, landings, discards)
         landings = Series(f"{landings.header} + {discards.header}", cells)
     elif discards:
         partial = _instead(catches, landings)
