@@ -1,10 +1,13 @@
 """Life history at age, and the equations of one year that projections and equilibria share."""
 
+import dataclasses
 from dataclasses import KW_ONLY
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
+
+from fishweb._core.errors import InputError
 
 
 class Biology(eqx.Module):
@@ -13,7 +16,7 @@ class Biology(eqx.Module):
     Attributes:
         weight: Weight of a fish in the stock.
         maturity: Share of the fish that are mature.
-        natural_mortality: M per year. A projection also takes an array of years by ages.
+        natural_mortality: M per year. Of an array of years by ages, an equilibrium takes the last year.
         catch_weight: Weight of a landed fish; `weight` if left out.
         discard_weight: Weight of a discarded fish; `weight` if left out.
         f_before_spawning: Share of the year's fishing mortality that precedes spawning.
@@ -30,6 +33,26 @@ class Biology(eqx.Module):
     f_before_spawning: ArrayLike = 0.0
     m_before_spawning: ArrayLike = 0.0
     plus_group: bool = eqx.field(default=True, static=True)
+
+
+def with_arrays(biology: Biology, **others: ArrayLike) -> tuple[Biology, tuple[int, ...]]:
+    """The biology with arrays for lists, and the ages, or years by ages, that it shares with the `others`."""
+    traits = {
+        field.name: jnp.asarray(value)
+        for field in dataclasses.fields(biology)
+        if field.name != "plus_group" and (value := getattr(biology, field.name)) is not None
+    }
+    shapes = {name: jnp.asarray(value).shape for name, value in (traits | others).items()}
+    try:
+        shape = jnp.broadcast_shapes((1,), *shapes.values())
+    except ValueError:
+        shape = ()
+    if len(shape) not in (1, 2):
+        given = ", ".join(f"{name} {own}" for name, own in shapes.items() if own)
+        raise InputError(
+            f"The shapes do not fit together: {given}. Give one value, one for each age, or years by ages."
+        )
+    return dataclasses.replace(biology, **traits), shape
 
 
 def caught_share(fishing: ArrayLike, total_mortality: ArrayLike) -> Array:

@@ -1,5 +1,6 @@
 """The projection model: numbers at age, carried from year to year."""
 
+import dataclasses
 from dataclasses import KW_ONLY
 from typing import Any
 
@@ -8,7 +9,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
-from fishweb.age._model.biology import Biology, yearly_rates
+from fishweb._core.errors import InputError
+from fishweb.age._model.biology import Biology, with_arrays, yearly_rates
 from fishweb.age._model.recruitment import Recruitment, noisy_recruits
 
 
@@ -16,8 +18,9 @@ class Scenario(eqx.Module):
     """Everything that one projection needs.
 
     Attributes:
-        fishing: F per year, as an array of years by ages.
-        start_numbers: Fish of each age on 1 January of the first year.
+        fishing: F per year, as an array of years by ages. One value, or one for each age, serves for every
+            year if the natural mortality is such an array, as it is in a loaded scenario.
+        start_numbers: Fish on 1 January of the first year: one value for each age, or one for all.
         start_cv: Coefficient of variation of the start numbers: one value, or one for each age.
         earlier_ssb: Spawning biomass in the `lag - 1` years before the first, oldest first. The first
             year's is used if it is left out.
@@ -84,8 +87,20 @@ def trajectory(scenario: Scenario, deviates: Array | None) -> dict[str, Float[Ar
 def simulate(scenario: Scenario, *, key: PRNGKeyArray | None = None) -> dict[str, Float[Array, " years"]]:
     """Project one replicate, or the noise-free path if there is no key.
 
-    Returns `ssb`, `yield` and `recruits` for every year. The function is pure and checks nothing;
+    Returns `ssb`, `yield` and `recruits` for every year. The function is pure and checks only shapes;
     `jax.grad` and `jax.vmap` apply to every number in the scenario, and `jax.vmap` to the key.
     """
-    years, ages = jnp.shape(scenario.fishing)
-    return trajectory(scenario, None if key is None else draw_deviates(key, years, ages))
+    given = {name: getattr(scenario, name) for name in ("fishing", "start_numbers", "start_cv")}
+    biology, shape = with_arrays(scenario.biology, **given)
+    if len(shape) < 2 or shape[1] < 2:
+        raise InputError(
+            f"The scenario's arrays have shape {shape}, which leaves its years or its ages open. "
+            "Give the fishing as an array of years by at least 2 ages."
+        )
+    scenario = dataclasses.replace(
+        scenario,
+        biology=biology,
+        fishing=jnp.broadcast_to(jnp.asarray(scenario.fishing), shape),
+        start_numbers=jnp.broadcast_to(jnp.asarray(scenario.start_numbers), shape[1:]),
+    )
+    return trajectory(scenario, None if key is None else draw_deviates(key, *shape))
