@@ -1,5 +1,6 @@
 """Options that several `fishweb age` commands share."""
 
+import dataclasses
 import os
 import re
 from typing import Annotated, Any
@@ -51,6 +52,7 @@ def parse_ages(option: str, text: str | None) -> Any:
 
 def parse_biology(file: TableFile | None) -> Any:
     text = "" if file is None else os.fspath(file)
-    if "=" not in text or os.path.exists(text):
+    if file is None or "=" not in text or os.path.exists(text):
         return file
-    return parse_assignments("--biology", text.split(","), form="weight=FILE,maturity=FILE")
+    paths = parse_assignments("--biology", text.split(","), form="weight=FILE,maturity=FILE")
+    return {name: dataclasses.replace(file, path=path) for name, path in paths.items()}

@@ -166,6 +166,6 @@ def _is_data(row: Row, following: list[Row]) -> bool:
     if len(values) > 1 and all(map(calendar_year, values)):
         return len(set(values)) < len(values)
     whole = [int(label(cell)) for cell in values if re.fullmatch(r"\d\d?", label(cell), re.ASCII)]
-    return (
-        len(values) < 3 or len(whole) < len(values) or whole != list(range(whole[0], whole[0] + len(whole)))
-    )
+    steps = [after - before for before, after in itertools.pairwise(whole)]
+    # An age without fish may have no column.
+    return len(values) < 3 or len(whole) < len(values) or min(steps) < 1 or steps.count(1) < 0.7 * len(steps)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from fishweb._core.errors import InputError, unknown_name
 from fishweb._core.text import some
 from fishweb.io._cells import Cells, Column, fold, fold_punctuation, label, shown, trim
-from fishweb.io._layout import spread_out, stacked
+from fishweb.io._layout import age_columns, header_years, is_text, spread_out, stacked
 from fishweb.io._numbers import calendar_year, is_numeric
 
 
@@ -110,17 +110,23 @@ def _lacks_years(request: Request, found: Mapping[str, Column]) -> bool:
 
 def _years_down(table: Cells, request: Request, found: dict[str, Column]) -> Cells | None:
     """Years that run across the header become a column."""
-    parts = [column for column in table.columns if calendar_year(column.header.removeprefix("X"))]
-    if "year" not in request.kinds or "year" in request.columns or len(parts) < 2:
+    dated = header_years(table.columns)
+    parts = [column for column in table.columns if column.header in dated]
+    lacks_values = request.stack and request.stack[0] in found and request.stack[1] not in found
+    if "year" not in request.kinds or "year" in request.columns or len(parts) < (1 if lacks_values else 2):
         return None
-    kept = others(table, {str(at): part for at, part in enumerate(parts)})
+    # Ages from 1 look like row numbers, and stay if they were given a role.
+    taken = {id(column) for column in found.values()}
+    kept = [c for c in table.columns if c.header not in dated and (id(c) in taken or not c.counts_rows)]
     if "year" in found:
         if is_numeric(found["year"]):
             return None
         kept = [dataclasses.replace(c, header="name") if c is found["year"] else c for c in kept]
     long = stacked(table, kept, parts, "year", "value")
     years, values = long.columns[-2:]
-    years.cells = [calendar_year(header.removeprefix("X")) for header in years.cells]
+    years.cells = [dated[header] for header in years.cells]
+    if short := [f"{shown(header)} as {year}" for header, year in dated.items() if str(year) not in header]:
+        table.notices.append(f"{table.name}: read {some(short, 2)}. Write four digits for another century.")
     found = _found(long, request)
     labels = [column for column in others(long, found) if column is not values]
     if wide := _one_column_per_name(long, request, found):
@@ -175,15 +181,20 @@ def _one_row_per_name(table: Cells, request: Request, found: dict[str, Column]) 
     """A wide table, whose headers are the names."""
     if not request.stack or any(role in found or role in request.columns for role in request.stack):
         return None
-    parts = [column for column in others(table, found) if column.named]
+    name, value = request.stack
+    spare = [column for column in others(table, found) if column.named]
+    parts = age_columns(spare) if name == "age" else [column for column in spare if not is_text(column)]
     # Beside a column such as `catch`, the others are further quantities and not names.
     beside = any(role in request.measures for role in request.required if role in found)
     if beside or not parts or any(role not in (*found, *request.stack) for role in request.needed):
         return None
-    name, value = request.stack
-    if not all(any(map(str.isdigit, column.header)) for column in parts):
+    taken = set(map(id, parts))
+    if left := [column for column in spare if id(column) not in taken]:
+        headers = some(shown(column.header) for column in left)
+        table.notices.append(f"{table.name}: left out {headers}, as not the {value} of any {name}.")
+    if not all(any(map(str.isdigit, column.header)) for column in parts) and name != "age":
         table.notices.append(
             f"{table.name} has no column {shown(value)}, so it was read as wide, with the {value} of one "
             f"{name} in each of {some(shown(column.header) for column in parts)}."
         )
-    return stacked(table, list(found.values()), parts, name, value)
+    return stacked(table, [*found.values(), *left], parts, name, value)

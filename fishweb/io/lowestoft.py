@@ -1,19 +1,25 @@
 """Lowestoft (VPA suite) files: single tables in formats 1, 2, 3 and 5, and the index that lists them."""
 
 import codecs
+import contextlib
 import dataclasses
 import math
 import os
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from fishweb._core.errors import InputError
+from fishweb._core.text import counted, some
+from fishweb.io._cells import Cells, Column
+from fishweb.io._doubts import doubts
 from fishweb.io._files import read_bytes
+from fishweb.io._source import TableFile
 
-__all__ = ["CONTENTS", "LowestoftFile", "file_kind", "read_file", "read_index"]
+__all__ = ["CODES", "CONTENTS", "LowestoftFile", "file_kind", "listed_names", "read_file", "read_index"]
 
 CONTENTS = (
     "catch_total",
@@ -27,6 +33,9 @@ CONTENTS = (
 )
 """What content codes 1 to 8 stand for, which is also the order of an index file."""
 
+_WHOLE_CATCH = {24: "catch_total", 25: "catch", 26: "catch_weight"}  # In FLR, 1 to 3 are the landings.
+CODES = dict(enumerate(CONTENTS, 1)) | _WHOLE_CATCH
+
 _MOST_BYTES, _MOST_YEARS, _OLDEST = 20_000_000, 2000, 300
 _HEADER = (
     (2, "the sex code and the content code"),
@@ -36,6 +45,10 @@ _HEADER = (
 )
 _WHOLE = re.compile(r"[0-9]{1,9}(\.0*)?")
 _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eEdD][+-]?[0-9]+)?")
+_UNREPORTED = (-1, -9, -99, -999, -9999)
+_TABLE_OPTIONS = ("sheet", "header_row", "rows", "decimal", "separator", "fractional_years", "where")
+
+_Row = list[tuple[int, str]]  # Words, each with the number of its line.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,17 +57,28 @@ class LowestoftFile:
 
     Attributes:
         title: The first line.
-        content_code: As the file states it. Many files state 2 whatever they hold.
+        content_code: As the file states it, or 0. Many files state 2 whatever they hold.
         format_code: 1, a row a year; 2, one row for all years; 3, one number; 5, one number a year.
+        ages: As the header states them.
         values: Years by ages, whatever the format. Format 5 has no ages and one column, `total`.
         lines: The line of the file that gave each year's values.
+        notices: What the reader assumed or left out, and values that look wrong.
     """
 
     title: str
     content_code: int
     format_code: int
+    ages: range
     values: pd.DataFrame
     lines: tuple[int, ...]
+    notices: tuple[str, ...]
+
+
+class _Lines(Cells):
+    def place(self, column: Column, position: int) -> str:
+        return ", ".join(
+            [f"{self.name}, line {column.rows[position]}", *(column.origins or [])[position:][:1]]
+        )
 
 
 def _split_lines(content: bytes) -> list[str]:
@@ -74,8 +98,19 @@ def _words(line: str) -> list[str]:
 
 
 def _filled(lines: list[str]) -> list[tuple[int, str]]:
-    """The lines after the title that hold something, with their numbers."""
-    return [(number, line) for number, line in enumerate(lines[1:], 2) if _words(line)]
+    """The lines after the title that hold something, with their numbers and without their comments."""
+    texts = (line.partition("#")[0] for line in lines[1:])
+    return [(number, text) for number, text in enumerate(texts, 2) if _words(text)]
+
+
+def _lacks_codes(filled: list[tuple[int, str]]) -> int | None:
+    """Where the years stand, if no codes precede them. SAM takes the first two lines as comments."""
+    for start in (0, 1):
+        header = [_leading_codes(line) for _, line in filled[start : start + 3]]
+        shaped = [len(codes) for codes in header] == [2, 2, 1]
+        if shaped and min(header[0]) >= 1000 and max(header[1]) <= _OLDEST and header[2][0] in (1, 2, 3, 5):
+            return None if start and len(_leading_codes(filled[0][1])) == 2 else start
+    return None
 
 
 def _leading_codes(line: str) -> list[int]:
@@ -94,11 +129,14 @@ def file_kind(path: str | os.PathLike[str]) -> str | None:
         if not Path(path).is_file():
             return None
         with Path(path).open("rb") as file:
-            head = [line for _, line in _filled(_split_lines(file.read(16384)))[:2]]
+            filled = _filled(_split_lines(file.read(16384)))
     except (OSError, ValueError):
         return None
+    head = [line for _, line in filled[:2]]
     if len(head) < 2:
         return None
+    if _lacks_codes(filled) is not None:
+        return "table"
     codes, years = map(_leading_codes, head)
     # Two small codes above calendar years mark a header even when the rest of it is damaged.
     if len(codes) == 2 and codes[0] < 10 and codes[1] < 100 and len(years) in (1, 2) and min(years) >= 1000:
@@ -107,42 +145,197 @@ def file_kind(path: str | os.PathLike[str]) -> str | None:
     return "index" if len(codes) == len(_words(head[0])) == 1 and names_a_file else None
 
 
-def read_file(path: str | os.PathLike[str]) -> LowestoftFile:
-    """Read one table. A file that is cut short or contradicts its header is refused by line number."""
+def read_file(source: str | os.PathLike[str], *, totals: bool = False) -> LowestoftFile:
+    """Read one table. A file that is cut short or contradicts its header is refused by line number.
+
+    Args:
+        source: A file name, or a `TableFile` with further codes for missing.
+        totals: The file should have one number a year, which FLR repeats to fill a table at age.
+    """
+    file = source if isinstance(source, TableFile) else TableFile(source)
+    path = os.fspath(file)
     lines = _split_lines(read_bytes(Path(path), most=_MOST_BYTES))
     filled = _filled(lines)
+    if (start := _lacks_codes(filled)) is not None:
+        filled = [(2, "0 0"), *filled[start:]]
     content_code, years, ages, format_code = _read_header(path, filled, len(lines))
-    body, width = filled[4:], len(ages) if format_code in (1, 2) else 1
-    needed = len(years) if format_code in (1, 5) else 1
-    wanted = f"ages {ages[0]} to {ages[-1]} need {width}" if width > 1 else f"format {format_code} needs 1"
-    if format_code == 5 and len(body) == 1 and len(_words(body[0][1])) == needed:
-        body = [(body[0][0], word) for word in _words(body[0][1])]  # All years on one line.
-    rows = [_read_row(f"{path}, line {number}", line, width, wanted) for number, line in body[: len(years)]]
-    if len(rows) < needed:
-        raise InputError(
-            f"{path}, line {len(lines) + 1}: the file ends before the values for {years[len(rows)]}, but its "
-            f"header promises {years[0]} to {years[-1]}. Restore the rows or correct the years."
-        )
-    if len(body) > len(years):
-        raise InputError(
-            f"{path}, line {body[len(years)][0]}: there are more rows than the years {years[0]} to "
-            f"{years[-1]} need. Remove the rest or correct the years."
-        )
-    for (number, _), row in zip(body[needed:], rows[needed:], strict=True):
-        if not np.array_equal(row, rows[0], equal_nan=True):
-            raise InputError(
-                f"{path}, line {number}: format {format_code} has one row for all years, but this row "
-                "differs from the first. Remove it, or use format 1."
-            )
+    notices = [
+        f"{path} is a Lowestoft file, so {file._option(name)} had no effect."
+        for name in _TABLE_OPTIONS
+        if getattr(file, name)
+    ]
+    rows = _year_rows(path, filled[4:], years, ages, format_code, notices, len(lines))
+    values = _values(file, rows, notices)
+    if format_code in (2, 3):
+        for row, found in zip(rows[1:], values[1:], strict=True):
+            if not np.array_equal(found, values[0], equal_nan=True):
+                raise InputError(
+                    f"{path}, line {row[0][0]}: format {format_code} has one row for all years, but this "
+                    "row differs from the first. Remove it, or use format 1."
+                )
+        rows, values = rows[:1], values[:1]
+    else:
+        notices += _misdated(path, lines, rows, years)
+    numbers = np.array([[number for number, _ in row] for row in rows])
+    if totals and format_code == 1 and _is_recycled(values):
+        format_code = 5
+        values, numbers = (cells.ravel()[: len(years), None] for cells in (values, numbers))
     columns = pd.Index(["total"]) if format_code == 5 else pd.Index(ages, name="age")
-    values = np.broadcast_to(rows[:needed], (len(years), len(columns))).copy()
+    table = pd.DataFrame(
+        np.broadcast_to(values, (len(years), len(columns))).copy(),
+        index=pd.Index(years, name="year"),
+        columns=columns,
+    )
+    notices += _doubts(file, table.iloc[: len(values), : values.shape[1]], numbers)
     return LowestoftFile(
         title=lines[0].strip(),
         content_code=content_code,
         format_code=format_code,
-        values=pd.DataFrame(values, index=pd.Index(years, name="year"), columns=columns),
-        lines=tuple(body[min(row, needed - 1)][0] for row in range(len(years))),
+        ages=ages,
+        values=table,
+        lines=tuple(np.broadcast_to(numbers[:, 0], len(years)).tolist()),
+        notices=tuple(notices),
     )
+
+
+def _year_rows(
+    path: str,
+    body: list[tuple[int, str]],
+    years: range,
+    ages: range,
+    format_code: int,
+    notices: list[str],
+    length: int,
+) -> list[_Row]:
+    """The words of each year, however they are spread over lines."""
+    for number, line in body:
+        if re.search(r"[0-9],[0-9]", line) and re.search(r"[0-9][\s;]+[0-9]", line):
+            raise InputError(f"{path}, line {number}: commas stand inside numbers. Write them like 1234.5.")
+    lines = [[(number, word) for word in _words(line)] for number, line in body]
+    while lines and not any(_NUMBER.fullmatch(word) or word == "NA" for _, word in lines[-1]):
+        notices.append(f"{path}: left out line {lines.pop()[0][0]}, a note below the table.")
+    width = len(ages) if format_code in (1, 2) else 1
+    needed = len(years) if format_code in (1, 5) else 1
+    sizes = [len(line) for line in lines]
+    if len(lines) >= needed and len(set(sizes[:needed])) == 1 and sizes[0] > width > 1:
+        lines = _without_spare_columns(path, lines, years, ages, notices)
+    rows = _joined(lines, width)
+    misfit = next((row for row in rows[: len(years)] if len(row) != width), None)
+    # R and Fortran may fill each line to a set length, without regard to where a year ends.
+    flows = sum(sizes) == needed * width and len(set(sizes[:-1])) <= 1 and sizes[-1] <= sizes[0]
+    turned = width > 1 and sizes == [needed] * width
+    if misfit and flows and not turned:
+        words = [word for line in lines for word in line]
+        rows = [words[start : start + width] for start in range(0, len(words), width)]
+        if width > 1:
+            notices.append(f"{path}: years do not start on a new line, so values were taken {width} a year.")
+    elif misfit or (len(rows) < needed <= len(lines)):
+        line = next(line for line in lines if len(line) != width and line[0][0] >= (misfit or line)[0][0])
+        wanted = (
+            f"ages {ages[0]} to {ages[-1]} need {width}" if width > 1 else f"format {format_code} needs 1"
+        )
+        raise InputError(
+            f"{path}, line {line[0][0]}: found {len(line)} values where {wanted}. "
+            "Correct the row or the header."
+        )
+    if len(rows) < needed:
+        raise InputError(
+            f"{path}, line {length + 1}: the file ends before the values for {years[len(rows)]}, but its "
+            f"header promises {years[0]} to {years[-1]}. Restore the rows or correct the years."
+        )
+    if spare := rows[len(years) :]:
+        notices.append(
+            f"{path}, line {spare[0][0][0]}: left out {counted(len(spare), 'row')} beyond the years "
+            f"{years[0]} to {years[-1]}, as FLR does. Check that the first row is that of {years[0]}."
+        )
+    return rows[: len(years)]
+
+
+def _joined(lines: list[_Row], width: int) -> list[_Row]:
+    """A wrapped row goes on until it is full."""
+    rows: list[_Row] = []
+    for line in lines:
+        if rows and len(rows[-1]) < width:
+            rows[-1] += line
+        else:
+            rows.append(list(line))
+    return rows
+
+
+def _without_spare_columns(
+    path: str, lines: list[_Row], years: range, ages: range, notices: list[str]
+) -> list[_Row]:
+    """FLR and SAM read the first columns of rows that are all too long."""
+    spare = len(lines[0]) - len(ages)
+    if all(line[0][1] == str(year) for line, year in zip(lines, years, strict=False)):
+        lines, spare = [line[1:] or line for line in lines], spare - 1
+    if spare:
+        notices.append(
+            f"{path}: left out {counted(spare, 'column')} beyond the ages {ages[0]} to {ages[-1]}, as FLR "
+            f"and SAM do. Check that the first column is that of age {ages[0]}."
+        )
+    return [line[: len(ages)] for line in lines]
+
+
+def _values(file: TableFile, rows: list[_Row], notices: list[str]) -> np.ndarray:
+    codes = {"NA", "NaN", *file.missing}
+    coded_values = set(map(_number, file.missing))
+    values = np.full((len(rows), len(rows[0])), np.nan)
+    unreported: dict[float, dict[int, None]] = {}
+    for at, row in enumerate(rows):
+        for position, (number, word) in enumerate(row):
+            value = _number(word)
+            if word in codes or (value in coded_values and not math.isnan(value)):
+                continue
+            if value in _UNREPORTED:
+                unreported.setdefault(value, {})[number] = None
+            elif 0 <= value < math.inf:
+                values[at, position] = value
+            else:
+                advice = file._option("missing", word[:200])
+                raise InputError(
+                    f"{file.path}, line {number}: value {position + 1} is {word[:20]!r}. Write a number of "
+                    f"at least 0, or name it as a code for missing with {advice}."
+                )
+    notices += [
+        f"{file.path}: {code:g} was read as unreported, in line{'s' * (len(lines) > 1)} {some(lines)}."
+        for code, lines in unreported.items()
+    ]
+    return values
+
+
+def _number(word: str) -> float:
+    return float(word.lower().replace("d", "e")) if _NUMBER.fullmatch(word) else math.nan
+
+
+def _misdated(path: str, lines: list[str], rows: list[_Row], years: range) -> list[str]:
+    """Rows often end in a comment that gives their year."""
+    for row, year in zip(rows, years, strict=True):
+        number = row[-1][0]
+        stated = re.fullmatch(r"[#\s]*([12][0-9]{3})\s*", lines[number - 1].partition("#")[2])
+        if stated and int(stated[1]) != year:
+            return [
+                f"{path}, line {number}: the comment says {stated[1]}, but the header makes this the row "
+                f"of {year}, and was followed. Check the years."
+            ]
+    return []
+
+
+def _is_recycled(values: np.ndarray) -> bool:
+    flat = values.ravel()
+    return np.array_equal(flat, np.resize(flat[: len(values)], len(flat)), equal_nan=True)
+
+
+def _doubts(file: TableFile, values: pd.DataFrame, lines: np.ndarray) -> list[str]:
+    """The shared reader's notices, with each age as a series over the years."""
+    years, ages = (grid.ravel() for grid in np.meshgrid(values.index, values.columns, indexing="ij"))
+    frame = pd.DataFrame({"year": years, "age": ages, "value": values.to_numpy().ravel()})
+    origins = [f"age {age}" for age in ages] if values.shape[1] > 1 else None
+    column = Column(Path(file).name, [], lines.ravel().tolist(), origins)
+    # One row for all years is a series over the ages.
+    groups = ["age"] if len(values) > 1 else []
+    frame = frame if groups else frame.drop(columns="year")
+    return doubts(_Lines(os.fspath(file), file, [], []), frame, {"value": column}, groups)
 
 
 def _read_header(path: object, filled: list[tuple[int, str]], length: int) -> tuple[int, range, range, int]:
@@ -171,26 +364,8 @@ def _read_header(path: object, filled: list[tuple[int, str]], length: int) -> tu
     return content_code, range(first_year, last_year + 1), range(first_age, last_age + 1), format_code
 
 
-def _read_row(place: str, line: str, width: int, wanted: str) -> list[float]:
-    words = _words(line)
-    if re.search(r"[0-9],[0-9]", line) and re.search(r"[0-9][\s;]+[0-9]", line):
-        raise InputError(f"{place}: commas stand inside numbers. Write them like 1234.5.")
-    if len(words) != width:
-        raise InputError(f"{place}: found {len(words)} values where {wanted}. Correct the row or the header.")
-    row = []
-    for position, word in enumerate(words, 1):
-        value = float(word.lower().replace("d", "e")) if _NUMBER.fullmatch(word) else math.nan
-        if word != "NA" and not 0 <= value < math.inf:
-            raise InputError(
-                f"{place}: value {position} is {word[:20]!r}. Write a number of at least 0, or NA if unknown."
-            )
-        row.append(value)
-    return row
-
-
-def read_index(path: str | os.PathLike[str]) -> dict[str, Path]:
-    """The files that an index lists, by content. Those marked `****` are left out."""
-    index = Path(path)
+def _listed(index: Path) -> tuple[list[tuple[int, str]], int]:
+    """The names in an index with their lines, and the line after the last."""
     lines = _split_lines(read_bytes(index, most=_MOST_BYTES))
     filled = _filled(lines)
     if not filled or len(_leading_codes(filled[0][1])) != 1:
@@ -198,16 +373,43 @@ def read_index(path: str | os.PathLike[str]) -> dict[str, Path]:
             f"{index}, line {filled[0][0] if filled else 2}: an index file has a title, one code such as 1, "
             "and then a file name on each line. Write the code there."
         )
-    if len(filled) <= len(CONTENTS):
-        raise InputError(
-            f"{index}, line {len(lines) + 1}: the index ends before the file for "
-            f"{CONTENTS[len(filled) - 1]}. "
-            f"List {len(CONTENTS)} files, with **** for an absent one."
-        )
+    names = [
+        (number, re.split(r"\s#", lines[number - 1])[0].strip().strip("'\"")) for number, _ in filled[1:]
+    ]
+    return names, len(lines) + 1
+
+
+def listed_names(path: str | os.PathLike[str]) -> list[str]:
+    """The name of every file in an index, without its folder."""
+    return [re.split(r"[/\\]", name)[-1] for _, name in _listed(Path(path))[0] if name.strip("*")]
+
+
+def read_index(path: str | os.PathLike[str], wanted: Collection[str] = CONTENTS) -> dict[str, Path]:
+    """The `wanted` files that an index lists, by content. Those marked `****` are left out.
+
+    FLR lists the landings first and the whole catch further down, which then takes their place.
+    """
+    index = Path(path)
+    names, end = _listed(index)
+    found = {}
+    for position, content in enumerate(CONTENTS):
+        if content in wanted and position >= len(names):
+            raise InputError(
+                f"{index}, line {end}: the index ends before the file for {CONTENTS[len(names)]}. "
+                f"List {len(CONTENTS)} files, with **** for an absent one."
+            )
+    for number, name in names[len(CONTENTS) :] if set(wanted) & set(_WHOLE_CATCH.values()) else ():
+        with contextlib.suppress(InputError):  # Tuning files, and those not handed on.
+            file = _find(index, number, name)
+            head = _filled(_split_lines(read_bytes(file, most=_MOST_BYTES)))
+            code = _leading_codes(head[0][1])[1:] if head else []
+            has_values = any(_NUMBER.fullmatch(word) for _, line in head[4:] for word in _words(line))
+            if code and code[0] in _WHOLE_CATCH and has_values:
+                found[_WHOLE_CATCH[code[0]]] = file
     return {
-        content: _find(index, number, line.strip().strip("'\""))
-        for content, (number, line) in zip(CONTENTS, filled[1:], strict=False)
-        if line.strip("* \t")
+        content: found.get(content) or _find(index, number, name)
+        for content, (number, name) in zip(CONTENTS, names, strict=False)
+        if content in wanted and (content in found or name.strip("*"))
     }
 
 

@@ -11,6 +11,8 @@ COMMANDS = {
     "check simulated_index.dat": "Sum of products: 1.000 to 1.000",
     "check catch=simulated_canum.dat": "not checked",
     "catch-curve riga_catch.csv --ages 3: --by cohort --method chapman-robson": "one for each cohort",
+    "catch-curve simulated_lakes.csv --by lake --by sex --pool year": "one for each lake and sex",
+    "catch-curve simulated_lakes.csv --by lake": "one for each lake and year",
     f"reconstruct simulated_canum.dat --biology {PARTS} --fishing 0.58": "12 of 12 years",
     "ssb-from-share riga_shares.csv": "averages 20.9",
     "stock-recruit simulated_recruits.csv --lag 1": "39 pairs",
@@ -22,7 +24,7 @@ COMMANDS = {
 
 @pytest.fixture
 def age(cli):
-    for name in ("riga", "recruits", "lowestoft"):
+    for name in ("riga", "recruits", "lowestoft", "lakes"):
         cli("example", name)
     return lambda line: cli("age", *line.split())
 
@@ -72,7 +74,7 @@ def test_one_command_feeds_the_next(age):
         ("catch-curve riga_catch.csv --ages 3-8", "--ages: '3-8' is malformed"),
         ("catch-curve riga_catch.csv --ages 8:3", "runs downwards"),
         ("catch-curve riga_catch.csv --ages 3:4", "too few ages"),
-        ("catch-curve riga_catch.csv --ages-in x=3:8", "not a year"),
+        ("catch-curve riga_catch.csv --ages-in x=3:8", "Unknown year in ages_in 'x'"),
         ("catch-curve absent.csv", "no file absent.csv"),
         ("check riga_catch.csv", "line 2"),
         ("project riga_catch.csv", "not valid TOML"),

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fishweb import InputError
-from fishweb.io import lowestoft
+from fishweb.io import TableFile, lowestoft
 
 GOOD = "Catch\n1 2\n1990 1992\n0 2\n1\n10 20 30\n11 21 31\n12 22 32\n"
 
@@ -74,9 +74,11 @@ def test_remarks_fortran_exponents_and_unknown_values(write):
         ("12 22 32\n", "", "line 8: the file ends before the values for 1992"),
         ("12 22 32\n", "12 22", "line 8: found 2 values where ages 0 to 2 need 3"),
         ("11 21 31", "11 21 31 41", "line 7: found 4 values"),
-        ("32\n", "32\n1 2 3\n", "line 9: there are more rows"),
+        ("11 21 31", "11 21", "line 7: found 2 values"),
+        ("31\n12 ", "31 12\n", "line 7: found 4 values"),
+        ("0 2\n", "0 5\n", "line 8: found 3 values where ages 0 to 5 need 6"),
         ("21", "x", "line 7: value 2 is 'x'"),
-        ("21", "-1", "line 7: value 2 is '-1'"),
+        ("21", "-21", "line 7: value 2 is '-21'"),
         ("21", "1e999", "line 7: value 2"),
         ("11 21 31", "1,5 31", "line 7: commas stand inside numbers"),
         ("1990 1992", "1992 1990", "line 3: the years run from 1992 to 1990"),
@@ -149,3 +151,68 @@ def test_an_index_finds_files_as_windows_would(tmp_path):
     index.write_text("Stock\n1\n****\nCANUM.DAT\n")
     with pytest.raises(InputError, match="line 5: the index ends before the file for catch_weight"):
         lowestoft.read_index(index)
+
+
+@given(
+    years=st.integers(1, 6),
+    ages=st.integers(1, 9),
+    length=st.integers(1, 9),
+    comment=st.sampled_from(["", "  # checked, 12 fish", "\t#"]),
+    second_line=st.sampled_from(["1 2", "# a remark", "", "Landings and discards"]),
+)
+def test_wrapped_and_commented_rows_read_back(write, years, ages, length, comment, second_line):
+    values = 100 + np.arange(years * ages).reshape(years, ages)
+    rows = [" ".join(map(str, row[at : at + length])) for row in values for at in range(0, ages, length)]
+    lines = [second_line, f"2000 {1999 + years}", f"1 {ages}", "1", "# the values", *rows]
+    path = write("Title\n" + "".join(f"{line}{comment}\n" for line in lines))
+    file = lowestoft.read_file(path)
+    assert lowestoft.file_kind(path) == "table" and file.notices == ()
+    np.testing.assert_array_equal(file.values, values)
+
+
+@pytest.mark.parametrize(
+    ("rows", "notice"),
+    [
+        ("10 20 30\n11 21 31\n12 22 32\n1 2 3\n", "line 9: left out 1 row beyond the years"),
+        ("10 20 30 0\n11 21 31 0\n12 22 32 0\n", "left out 1 column beyond the ages"),
+        ("10 20 30 11 21\n31 12 22 32\n", "years do not start on a new line"),
+        ("10 20 30 #1991\n11 21 31 #1992\n12 22 32 #1993\n", "line 6: the comment says 1991"),
+        ("10 20 30\n11 21 31\n12 22 32\nSource: the group\n", "line 9, a note"),
+        ("1990 10 20 30\n1991 11 21 31\n1992 12 22 32\n", None),
+    ],
+)
+def test_what_departs_from_the_header_is_named(write, rows, notice):
+    file = lowestoft.read_file(write(GOOD[: GOOD.index("10 20")] + rows))
+    assert file.values.to_numpy().tolist() == [[10, 20, 30], [11, 21, 31], [12, 22, 32]]
+    assert [notice in text for text in file.notices] == [True] * bool(notice)
+
+
+def test_a_table_with_a_row_for_each_age_is_not_taken_as_wrapped(write):
+    with pytest.raises(InputError, match="line 6: found 2 values"):
+        lowestoft.read_file(write("t\n1 2\n1990 1991\n1 3\n1\n1 2\n3 4\n5 6\n"))
+
+
+@pytest.mark.parametrize(
+    ("word", "missing", "notice"),
+    [
+        ("-1", [], "-1 was read as unreported, in line 7"),
+        ("-999.0", [], "-999 was read as unreported"),
+        ("-1.00", ["-1"], None),
+        ("9999", ["9999"], None),
+        ("?", ["?"], None),
+    ],
+)
+def test_codes_for_missing(write, word, missing, notice):
+    file = lowestoft.read_file(TableFile(write(GOOD.replace("21", word)), missing=missing))
+    assert np.argwhere(file.values.isna()).tolist() == [[1, 1]]
+    assert [notice in text for text in file.notices] == [True] * bool(notice)
+
+
+@pytest.mark.parametrize(
+    ("row", "notice"),
+    [("52 9999", "line 9, age 2: 9999 is unlike"), ("52000 21000", "line 9, age 1: 52000 in 1993 is about")],
+)
+def test_values_that_look_wrong_are_named_and_kept(write, row, notice):
+    text = f"t\n1 2\n1990 1996\n1 2\n1\n50 20\n55 24\n48 19\n{row}\n57 22\n51 25\n45 18\n"
+    file = lowestoft.read_file(write(text))
+    assert notice in file.notices[0] and file.values.loc[1993].tolist() == list(map(float, row.split()))

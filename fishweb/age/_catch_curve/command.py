@@ -1,11 +1,13 @@
 """`fishweb age catch-curve`."""
 
+import itertools
+import re
+import shlex
 from typing import Annotated
 
 import typer
 
-from fishweb._core.errors import InputError
-from fishweb._options.outputs import Outputs, finish
+from fishweb._options.outputs import Outputs, command_line, finish
 from fishweb._options.parsing import parse_assignments
 from fishweb._options.tables import Columns, reads_tables
 from fishweb.age._options import CatchFile, PlusGroup, parse_ages
@@ -22,9 +24,24 @@ def catch_curve(
     ] = None,
     ages_in: Annotated[
         list[str] | None,
-        typer.Option(metavar="YEAR=LO:HI", help="Exact ages for one year or cohort. Repeatable."),
+        typer.Option(metavar="NAME=LO:HI", help="Exact ages for one year, cohort or group. Repeatable."),
     ] = None,
-    by: Annotated[str, typer.Option(metavar="year|cohort", help="What one curve follows.")] = "year",
+    by: Annotated[
+        str,
+        typer.Option(
+            metavar="NAMES", help="What one curve follows: year or cohort, and any columns, as in lake,sex."
+        ),
+    ] = "year",
+    pool: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="Columns over which to add up the counts, such as year."),
+    ] = None,
+    per_fish: Annotated[
+        bool | None,
+        typer.Option(
+            "--per-fish", help="Each row is one fish. [default: if ages repeat and there are no counts]"
+        ),
+    ] = None,
     method: Annotated[
         str, typer.Option(metavar="NAME", help="regression, weighted or chapman-robson.")
     ] = "regression",
@@ -52,25 +69,33 @@ def catch_curve(
 ) -> None:
     """Estimate mortality from the decline of catch with age.
 
-    Column roles: year (optional), age, catch and natural_mortality (optional).
+    Column roles: year (optional), age, catch and natural_mortality (optional). Without catch, each row
+    is one fish.
 
     \b
     Example:
       fishweb example riga
       fishweb age catch-curve riga_catch.csv --ages 3:11 --natural-mortality 0.15 -o curves.csv
+      fishweb example lakes
+      fishweb age catch-curve simulated_lakes.csv --by lake,sex --pool year --method chapman-robson
     """
     from fishweb import age
 
-    own_ages = {}
-    for label, text in parse_assignments("--ages-in", ages_in, form="YEAR=LO:HI").items():
-        if not label.isdecimal() or len(label) > 9:
-            raise InputError(f"--ages-in: {label!r} is not a year. Write YEAR=LO:HI, such as 1966=3:11.")
-        own_ages[int(label)] = parse_ages("--ages-in", text)
+    own_ages = {
+        int(label) if re.fullmatch("[1-9][0-9]{3}", label) else label: parse_ages("--ages-in", text)
+        for label, text in parse_assignments("--ages-in", ages_in, form="NAME=LO:HI").items()
+    }
+    # The parser keeps only the last --by, which would pool the other groups unasked.
+    words = shlex.split(command_line.get() or "")
+    every_by = [after for word, after in itertools.pairwise(words) if word == "--by"]
+    every_by += [word.removeprefix("--by=") for word in words if word.startswith("--by=")]
     curves = age.catch_curve(
         file,
         ages=parse_ages("--ages", ages),
         ages_in=own_ages,
-        by=by,
+        by=",".join(every_by) or by,
+        pool=",".join(pool) if pool else (),
+        per_fish=per_fish,
         method=method,
         zeros=zeros,
         offset=offset,

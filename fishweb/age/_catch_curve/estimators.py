@@ -37,10 +37,10 @@ class _NoFit(Exception):
 
 
 def fit_one(points: pd.DataFrame, span: AgeRange, rules: Rules, *, exact: bool) -> Curve:
-    """Fit the rows of one year or cohort. `exact` keeps zeros at the end of the span."""
+    """Fit the rows of one curve. `exact` keeps zeros at the end of the span."""
     points = points.sort_values("age")
     ages, catch = points["age"].to_numpy(float), points["catch"].to_numpy()
-    pooled, remarks = points["pooled"].to_numpy(), []
+    pooled, remarks = points["plus"].to_numpy(), []
     used = _descending_limb(ages, catch, pooled, span, rules, exact)
     if pooled.any() and span[1] is not None and span[1] >= ages[-1]:
         remarks.append(f"Age {ages[-1]:g} is a plus group and was left out")
@@ -51,6 +51,8 @@ def fit_one(points: pd.DataFrame, span: AgeRange, rules: Rules, *, exact: bool) 
     first, last = (ages[used][0], ages[used][-1]) if used.any() else (np.nan, np.nan)
     row: dict[str, Any] = {"first_age": first, "last_age": last, "n_ages": int(used.sum())}
     try:
+        if not len(ages):
+            raise _NoFit("no catch", "no catch has a known age. Fill in the ages and the counts")
         if rules.zeros == "refuse" and zero.any():
             raise _NoFit("zero catch", f"the catch at age {ages[zero][0]:g} is 0. Change ages or zeros")
         offered = ~pooled & (ages <= (np.inf if span[1] is None else span[1]))
@@ -66,6 +68,8 @@ def fit_one(points: pd.DataFrame, span: AgeRange, rules: Rules, *, exact: bool) 
     if "natural_mortality" in points:
         # Mortality at the last age acts only after the last catch on the curve.
         natural = points["natural_mortality"].to_numpy()[(ages >= first) & (ages < last)].mean()
+        if np.isnan(natural):
+            remarks.append("There is no F, as the natural mortality is missing at a fitted age")
         row |= {"f": row["z"] - natural, "f_se": row["z_se"]}
         row |= {f"f_{end}": row[f"z_{end}"] - natural for end in ("lower", "upper")} | {"m": natural}
     if row["z"] <= 0:
@@ -94,10 +98,10 @@ def _descending_limb(
     used = ~pooled & (ages <= (np.inf if last is None else last))
     if rules.zeros == "trim" and not exact:
         used &= ages <= ages[catch > 0].max(initial=-1)
-    if first is None:
+    if first is None and len(ages):
         # Smith et al. (2012) advise the peak for regressions, and one age more for Chapman-Robson.
         first = ages[np.argmax(np.where(used, catch, -1))] + (rules.method == "chapman-robson")
-    return used & (ages >= first)
+    return used & (ages >= (first or 0))
 
 
 def _estimate(

@@ -45,6 +45,10 @@ class AtAge:
         cells = _cells(self.years, self.ages).assign(**{self.quantity: self.values.to_numpy().ravel()})
         return cells.dropna().reset_index(drop=True)
 
+    def reported(self, cells: pd.DataFrame) -> np.ndarray:
+        """The value for each row's `year` and `age`, and NaN where there is none."""
+        return cells.loc[:, ["year", "age"]].merge(self.long(), how="left")[self.quantity].to_numpy()
+
     def at(self, cells: pd.DataFrame, *, wanted_by: str, plus_group: bool | None = None) -> np.ndarray:
         """The value for each row's `year` and `age`. A plus group also serves the older ages."""
         years = cells["year"].to_numpy() * self.has_years

@@ -7,6 +7,7 @@ import typer
 
 from fishweb._options.outputs import Outputs, finish
 from fishweb._options.parsing import parse_assignments
+from fishweb._options.tables import _CommandLineFile
 
 
 def check(
@@ -22,6 +23,10 @@ def check(
     tolerance: Annotated[
         float, typer.Option(metavar="SHARE", help="Warn if the sum of products is off by this share.")
     ] = 0.05,
+    missing: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CODE", help="A further code for a missing value, such as 9999. Repeatable."),
+    ] = None,
     outputs: Outputs = None,
 ) -> None:
     """Check Lowestoft files and their sum of products.
@@ -36,5 +41,7 @@ def check(
     from fishweb import age
 
     single = len(files) == 1 and ("=" not in files[0] or os.path.exists(files[0]))
-    source = files[0] if single else parse_assignments("The argument", files, form="CONTENT=FILE")
+    named = {} if single else parse_assignments("The argument", files, form="CONTENT=FILE")
+    parts = {name: _CommandLineFile(path, missing=missing or ()) for name, path in named.items()}
+    source = parts or _CommandLineFile(files[0], missing=missing or ())
     finish(age.read_stock(source, tolerance=tolerance), outputs)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fishweb._core.errors import InputError, unknown_name
+from fishweb.age._data.at_age import AtAge, notes_of
 from fishweb.age._data.scenario_schema import (
     MOST_AGES,
     MOST_YEARS,
@@ -35,7 +36,7 @@ class Plan:
     years: np.ndarray
     ages: np.ndarray
     scenarios: dict[str, Scenario]
-    notes: tuple[str, ...]
+    tables: dict[str, AtAge]
 
     def choose(self, name: str | int | None) -> tuple[str, Scenario]:
         """The scenario of that name, or the first."""
@@ -44,8 +45,14 @@ class Plan:
             raise unknown_name("scenario", name, self.scenarios)
         return name, self.scenarios[name]
 
+    @property
+    def notes(self) -> list[str]:
+        return notes_of(self.tables)
+
     def settings(self) -> dict[str, Any]:
-        return self.file.model_dump(exclude_none=True)
+        """The file's content as `model`, and how each scenario's table of fishing was read."""
+        tables = {name: table.settings for name, table in self.tables.items()}
+        return {"model": self.file.model_dump(exclude_none=True)} | ({"data": tables} if tables else {})
 
 
 def load_scenarios(source: ScenarioSource) -> dict[str, Scenario]:
@@ -97,12 +104,12 @@ def _build(file: ScenarioFile, folder: Path, length: int | None) -> Plan:
         )
     recruitment = _recruitment(file, ages, traits["maturity"][0])
 
-    mortalities, notes = {}, []
+    mortalities, tables = {}, {}
     for position, section in enumerate(file.scenario, 1):
         if section.name in mortalities:
             raise InputError(f"two scenarios are named {section.name!r}. Rename one.")
         rates = _base_rates(
-            f"scenario[{position}]", section, traits["natural_mortality"], years, ages, folder, notes
+            f"scenario[{position}]", section, traits["natural_mortality"], years, ages, folder, tables
         )
         _apply_changes(f"scenario[{position}]", section, rates, years, ages, max(stated[-1], years[-1]))
         mortalities[section.name] = rates
@@ -118,7 +125,7 @@ def _build(file: ScenarioFile, folder: Path, length: int | None) -> Plan:
         name: Scenario(biology=biologies[name], recruitment=recruitment, fishing=rates["fishing"], **start)
         for name, rates in mortalities.items()
     }
-    return Plan(file=file, years=years, ages=ages, scenarios=scenarios, notes=tuple(dict.fromkeys(notes)))
+    return Plan(file=file, years=years, ages=ages, scenarios=scenarios, tables=tables)
 
 
 def _recruitment(file: ScenarioFile, ages: np.ndarray, first_maturity: float) -> Recruitment:
@@ -146,14 +153,14 @@ def _base_rates(
     years: np.ndarray,
     ages: np.ndarray,
     folder: Path,
-    notes: list[str],
+    tables: dict[str, AtAge],
 ) -> dict[str, np.ndarray]:
     if section.fishing is not None and section.fishing_table is None:
         fishing = _at_age(f"{place}.fishing", section.fishing, ages)
     elif section.fishing_table is not None and section.fishing is None:
         table = read_at_age(folder / section.fishing_table, ["f"])["f"]
         fishing = table.on(years, ages, wanted_by="the projection")
-        notes += table.notes
+        tables[section.name] = table
     else:
         raise InputError(f"{place} needs either fishing or fishing_table. Give exactly one.")
     if section.natural_mortality is not None:

@@ -1,27 +1,23 @@
 """Reading quantities at age from long tables, wide tables and Lowestoft files."""
 
+import dataclasses
 import os
-import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from fishweb._core.errors import InputError, unknown_name
-from fishweb._core.text import some
 from fishweb.age._data.at_age import AtAge
-from fishweb.io import Table, TableSource, lowestoft, read_roles
+from fishweb.age._data.rows import LARGEST, SHARES, check_values, read_rows
+from fishweb.io import Table, TableFile, TableSource, lowestoft, read_roles
 
 BiologySource: TypeAlias = TableSource | Mapping[str, TableSource]
 Columns: TypeAlias = Mapping[str, str] | None
 
-_SHARES = ("maturity", "f_before_spawning", "m_before_spawning")
-_OLDEST, _MOST_CELLS, _LARGEST = 300, 1_000_000, 1e30
-# 3, 3.0, age3, Age 3, 8+, and X8., which is what R makes of 8+.
-_AGE = re.compile(r"(?:[^\W\d]+[\s._-]*)?([0-9]{1,3})(?:[.,]0+)?\s*(\+|_?plus|\.)?", re.IGNORECASE)
-_YEAR = re.compile(r"X?([0-9]{4})(?:\.0+)?")
+_MOST_CELLS = 1_000_000
+_SAME_AT_EVERY_AGE = ("natural_mortality", "f_before_spawning", "m_before_spawning")
 
 
 def check_roles(columns: Columns, roles: Sequence[str]) -> None:
@@ -56,20 +52,24 @@ def read_yearly(
     signed: bool = False,
     year_optional: bool = False,
     shared: bool = False,
+    stock: str | None = None,
 ) -> Table:
-    """A table with one row a year."""
+    """A table with one row a year, or the rows of one `stock` in it."""
     kind = "number" if signed else "non-negative"
     required, extra = _kinds(needed, kind), _kinds(optional, kind)
     (extra if year_optional else required)["year"] = "year"
+    if stock is not None:
+        extra["stock"] = "text"
     table = read_roles(
         source,
         required,
         optional=extra,
         columns=_own_columns(source, columns, ["year"], shared)
-        | _own_columns(source, columns, [*needed, *optional], False),
+        | _own_columns(source, columns, [role for role in required | extra if role != "year"], False),
         key=["year"],
+        stocks=None if stock is None else [stock],
     )
-    _check_values(table, needed)
+    check_values(table, needed)
     return table
 
 
@@ -101,7 +101,7 @@ def gather(
         # If the data read well alone, what they lack is the biology.
         alone = read_at_age(data, own, columns=columns, shared=shared)[own[0]]
         has_some = any(_has_header(data, mapped.get(name, name)) for name in absent)
-        if not absent or has_some or _lowestoft_kind(data) == "index":
+        if not absent or has_some or lowestoft_kind(data) == "index":
             raise
         raise InputError(
             f"{alone.source} has no {' or '.join(absent)}. Give them as biology (--biology FILE)."
@@ -120,7 +120,7 @@ def _has_header(source: TableSource, header: str) -> bool:
     return True
 
 
-def _lowestoft_kind(source: TableSource) -> str | None:
+def lowestoft_kind(source: TableSource) -> str | None:
     return lowestoft.file_kind(source) if isinstance(source, str | os.PathLike) else None
 
 
@@ -133,170 +133,103 @@ def read_at_age(
     shared: bool = False,
 ) -> dict[str, AtAge]:
     """Each quantity that a source holds. A wide table or a Lowestoft table holds only one."""
-    kind = _lowestoft_kind(source)
+    kind = lowestoft_kind(source)
     if kind is None or isinstance(source, pd.DataFrame):
         mapping = _own_columns(source, columns, ["year", "age", *needed, *optional], shared)
         return _from_table(source, needed, optional, mapping)
-    paths = lowestoft.read_index(source) if kind == "index" else {needed[0]: Path(source)}
-    if absent := [name for name in needed if name not in paths]:
+    if kind == "index":
+        tables = from_index(source, [*needed, *optional])
+    else:
+        tables = {needed[0]: from_lowestoft(source, needed[0])}
+    if absent := [name for name in needed if name not in tables]:
         remedy = "Add it to the index" if kind == "index" else "Give an index file, or a file for each"
         raise InputError(f"{os.fspath(source)} gives no {' or '.join(absent)}. {remedy}.")
-    return {name: from_lowestoft(paths[name], name) for name in (*needed, *optional) if name in paths}
+    return tables
 
 
-def from_lowestoft(path: Path, quantity: str) -> AtAge:
-    file = lowestoft.read_file(path)
+def from_index(index: str | os.PathLike[str], wanted: Sequence[str]) -> dict[str, AtAge]:
+    """The `wanted` files of an index, each read with its options. A fault in another stops nothing."""
+    file = index if isinstance(index, TableFile) else TableFile(index)
+    paths = lowestoft.read_index(index, wanted)
+    used = {name: path.name for name, path in paths.items()}
+    read = {name.lower() for name in used.values()}
+    unused = [name for name in dict.fromkeys(lowestoft.listed_names(index)) if name.lower() not in read]
+    listing = {"path": os.fspath(index), "used": used, "unused": unused}
+    tables = {
+        name: from_lowestoft(dataclasses.replace(file, path=path), name) for name, path in paths.items()
+    }
+    return {
+        name: dataclasses.replace(table, settings=_origin(table.source, file) | {"index": listing})
+        for name, table in tables.items()
+    }
+
+
+def _origin(path: str, source: object) -> dict[str, Any]:
+    missing = source.missing if isinstance(source, TableFile) else ()
+    return {"path": path} | ({"missing": missing} if missing else {})
+
+
+def from_lowestoft(source: str | os.PathLike[str], quantity: str) -> AtAge:
+    file, path = lowestoft.read_file(source, totals=quantity == "catch_total"), os.fspath(source)
     values, code = file.values, file.content_code
     if quantity == "catch_total" and values.shape[1] > 1:
         raise InputError(
             f"{path} has values at age, but the total catch has one number a year. Use format 5."
         )
-    if quantity != "catch_total" and file.format_code == 5:
+    if quantity in _SAME_AT_EVERY_AGE and file.format_code == 5:
+        values = pd.DataFrame(dict.fromkeys(file.ages, values["total"])).rename_axis(columns="age")
+    elif quantity != "catch_total" and file.format_code == 5:
         raise InputError(
             f"{path} has format 5, with no ages, but {quantity} is needed at age. Give another file."
         )
-    most = 1 if quantity in _SHARES else _LARGEST
+    most = 1 if quantity in SHARES else LARGEST
     for row, column in np.argwhere(values.to_numpy() > most)[:1]:
+        value, options = (
+            values.iat[row, column],
+            source if isinstance(source, TableFile) else TableFile(source),
+        )
+        code_advice = f", or give {options._option('missing', f'{value:.10g}')} if it is a code for missing"
         raise InputError(
             f"{path}, line {file.lines[row]}: the {quantity} at age {values.columns[column]} is "
-            f"{values.iat[row, column]:g}, outside 0 to {most:g}. Correct it."
+            f"{value:g}, outside 0 to {most:g}. Correct it{code_advice * (f'{value:g}'[:2] == '99')}."
         )
     if values.isna().to_numpy().all():
         raise InputError(f"{path}, line {file.lines[0]}: every value is NA. Fill in the {quantity}.")
-    stated = lowestoft.CONTENTS[code - 1] if 1 <= code <= len(lowestoft.CONTENTS) else quantity
+    stated = lowestoft.CODES.get(code, quantity)
     # Code 2 says nothing, as some programs write it in every file. One file often gives both weights.
     agrees = code == 2 or stated == quantity or (stated.endswith("weight") and quantity.endswith("weight"))
+    misnamed = f"{path} was read as {quantity}, but its content code {code} means {stated}."
+    extent = f"years {values.index[0]} to {values.index[-1]}"
+    extent += f" at ages {file.ages[0]} to {file.ages[-1]}" * (quantity != "catch_total")
     return AtAge(
         quantity=quantity,
-        source=str(path),
+        source=path,
         values=values,
-        settings={"path": str(path)},
+        settings=_origin(path, source) | {"used": {quantity: extent}, "unused": []},
         from_lowestoft=True,
-        notes=()
-        if agrees
-        else (f"{path} was read as {quantity}, but its content code {code} means {stated}.",),
+        notes=(*file.notices, *[misnamed] * (not agrees)),
     )
 
 
 def _from_table(
     source: TableSource, needed: Sequence[str], optional: Sequence[str], columns: Mapping[str, str]
 ) -> dict[str, AtAge]:
-    def read(**rules: Any) -> Table:
-        return read_roles(
-            source,
-            {"age": "text", **_kinds(needed)},
-            optional={"year": "year", "plus_group": "text", **_kinds(optional)},
-            columns=columns,
-            stack=("age", needed[0]) if len(needed) == 1 else None,
-            **rules,
-        )
-
-    try:
-        table = read(complete=["age"])
-    except InputError:
-        turned = _years_across(source, needed[0], columns) if len(needed) == 1 else None
-        if turned is None:
-            raise
-        table, frame = turned
-    else:
-        _ages(
-            table, needed[0]
-        )  # A header that is no age explains a repeated row better than the repeat does.
-        table = read(key=["year", "age"])
-        frame = table.frame
-        _check_values(table, [name for name in (*needed, *optional) if name in frame])
-    ages, plus_group = _ages(table, needed[0])
-    notes = [*table.notices, *([f"{table.name}: totals were left out."] if None in ages.values() else [])]
-    has_years = "year" in frame
-    frame = frame.assign(age=frame["age"].map(ages.get), year=frame.get("year", 0)).dropna(subset="age")
-    frame = frame.astype({"age": int})
-    for age in frame["age"][frame.duplicated(["year", "age"])][:1]:
-        labels = some(repr(label) for label in ages if ages[label] == age)
-        raise InputError(f"{table.name}: age {age} occurs twice, as {labels}. Keep one of them.")
+    rows = read_rows(source, needed, optional, columns)
+    frame = rows.frame.astype({"age": int})
     if len(set(frame["year"])) * len(set(frame["age"])) > _MOST_CELLS:
         raise InputError(
-            f"{table.name} has more than {_MOST_CELLS:,} years times ages. Keep only what is needed."
+            f"{rows.source} has more than {_MOST_CELLS:,} years times ages. Keep only what is needed."
         )
-    if "plus_group" in frame:
-        plus_group = bool(frame["plus_group"].astype(str).str.lower().isin(["1", "1.0", "true", "yes"]).any())
-    for name in needed:
-        if frame[name].isna().to_numpy().all():
-            raise InputError(f"{table.name} has no values of {name}. Fill them in.")
     return {
         name: AtAge(
             quantity=name,
-            source=table.name,
+            source=rows.source,
             values=frame.pivot(index="year", columns="age", values=name),
-            settings=table.settings,
-            has_years=has_years,
-            plus_group=plus_group,
-            notes=tuple(notes),
+            settings=rows.settings,
+            has_years=rows.has_years,
+            plus_group=rows.plus_group,
+            notes=rows.notes,
         )
         for name in (*needed, *optional)
         if name in frame
     }
-
-
-def _years_across(
-    source: TableSource, quantity: str, columns: Mapping[str, str]
-) -> tuple[Table, pd.DataFrame] | None:
-    """A table with a row for each age and a column for each year, made long; None if it is not one."""
-    if set(columns) - {"age"}:
-        return None
-    try:
-        headers = read_roles(source, {"age": "text"}, columns=columns, rest="text").rest
-    except InputError:
-        return None
-    years = {header: int(match[1]) for header in headers if (match := _YEAR.fullmatch(header))}
-    if not headers or len(years) < len(headers):
-        return None
-    table = read_roles(source, {"age": "text"}, columns=columns, key=["age"], rest="non-negative")
-    _check_values(table, headers, quantity)
-    return table, table.frame.rename(columns=years).melt("age", var_name="year", value_name=quantity).astype(
-        {"year": int}
-    )
-
-
-def _check_values(table: Table, names: Sequence[str], quantity: str | None = None) -> None:
-    for name in names:
-        is_share = (quantity or name) in _SHARES
-        for row in np.flatnonzero(table.frame[name].abs() > (1 if is_share else _LARGEST))[:1]:
-            problem = (
-                "outside 0 to 1. Give a share, not a percentage" if is_share else "too large. Correct it"
-            )
-            raise table.error(row, name, f"the {quantity or name} is {table.frame[name][row]:g}, {problem}.")
-
-
-def _ages(table: Table, quantity: str) -> tuple[dict[str, int | None], bool | None]:
-    """The age of each label, None for a total, and True if the last is marked as a plus group."""
-    ages: dict[str, int | None] = {}
-    pooled = {}
-    labels: dict[str, int] = {}
-    for row, label in enumerate(table.frame["age"]):
-        labels.setdefault(label, row)
-    for label, row in labels.items():
-        if (match := _AGE.fullmatch(label)) and int(match[1]) <= _OLDEST:
-            ages[label] = int(match[1])
-            pooled |= {label: row} if match[2] else {}
-        elif label.lower() in ("total", "sum"):
-            ages[label] = None
-        elif label.lower() != "+gp":
-            raise table.error(
-                row,
-                "age",
-                f"{label[:40]!r} is not an age from 0 to {_OLDEST}, such as 3, age3 or 8+. "
-                "Correct it, or name "
-                f"the columns for year, age and {quantity} with --column ROLE=NAME (columns= in Python).",
-            )
-    known = [age for age in ages.values() if age is not None]
-    if not known:
-        raise InputError(f"{table.name} has no ages. Add a column named age, or a column for each age.")
-    for label in labels.keys() - ages.keys():  # ICES tables call the plus group +gp.
-        ages[label], pooled[label] = max(known) + 1, labels[label]
-    oldest = max(age for age in ages.values() if age is not None)
-    for label, row in pooled.items():
-        if ages[label] != oldest:
-            raise table.error(
-                row, "age", f"{label} is a plus group, but the ages run to {oldest}. Use one last age."
-            )
-    return ages, True if pooled else None

@@ -79,7 +79,7 @@ def project(
         "limit": limit,
         "quantiles": levels,
         "seed": seed,
-        "model": plan.settings(),
+        **plan.settings(),
     }
     return Projection(data=data, settings=settings, warnings=tuple(warnings))
 

@@ -93,7 +93,7 @@ def fishing_map(
         "replicates": replicates,
         "limit": limit,
         "seed": seed,
-        "model": plan.settings(),
+        **plan.settings(),
     }
     warnings = plan_warnings(plan)
     if np.any(fishing != fishing[0]):

@@ -13,7 +13,7 @@ from fishweb._core.errors import InputError, check_number
 from fishweb._core.text import some
 from fishweb._result import Result, load
 from fishweb.age._catch_curve.result import CatchCurves
-from fishweb.age._data.at_age import notes_of
+from fishweb.age._data.at_age import AtAge, notes_of
 from fishweb.age._data.tables import BiologySource, check_roles, gather, read_yearly
 from fishweb.age._model.biology import caught_share
 from fishweb.age._reconstruct.result import SHARE_ROLES, Reconstruction, ShareEstimate
@@ -56,10 +56,11 @@ def reconstruct(
             f"{catch.source} has no years. Add a year column, or name it with --column year=NAME."
         )
     cells = catch.long()
-    weight, maturity = (
-        tables[name].at(cells, wanted_by=catch.source, plus_group=plus_group)
-        for name in ("weight", "maturity")
-    )
+    # An age without fish needs no biology.
+    needed = (cells["catch"] > 0).to_numpy()
+    weight, maturity = np.zeros((2, len(cells)))
+    for name, values in (("weight", weight), ("maturity", maturity)):
+        values[needed] = tables[name].at(cells.loc[needed], wanted_by=catch.source, plus_group=plus_group)
     caught = cells["catch"] * catch_scale
     parts = pd.DataFrame(
         {
@@ -71,7 +72,7 @@ def reconstruct(
     )
     sums = pd.DataFrame(parts.groupby(cells["year"]).sum()).reindex(catch.years)
     sums["immature_share"] /= sums.pop("number")
-    rates, origin, warnings = _fishing(fishing, catch.years, catch.source, columns)
+    rates, origin, warnings = _fishing(fishing, catch, columns)
 
     def harvested(f: Any) -> np.ndarray:
         positive = np.maximum(f.to_numpy(), 0)
@@ -112,11 +113,11 @@ def reconstruct(
 
 
 def _fishing(
-    fishing: Any, years: np.ndarray, wanted_by: str, columns: Mapping[str, str] | None
+    fishing: Any, catch: AtAge, columns: Mapping[str, str] | None
 ) -> tuple[pd.DataFrame, Any, list[str]]:
     """F in each year, with its limits if known; its settings; and the warnings that came with it."""
     if isinstance(fishing, numbers.Real):
-        return pd.DataFrame({"f": check_number("fishing", fishing)}, index=years), float(fishing), []
+        return pd.DataFrame({"f": check_number("fishing", fishing)}, index=catch.years), float(fishing), []
     name = os.fspath(fishing) if isinstance(fishing, str | os.PathLike) else "the result given as fishing"
     if isinstance(fishing, str | os.PathLike) and Path(fishing).suffix.lower() == ".nc":
         fishing = load(fishing)
@@ -125,18 +126,22 @@ def _fishing(
             raise InputError(
                 f"{name} gives no F by year. Fit catch curves by year, with a natural mortality."
             )
+        if fishing.groups:
+            raise InputError(
+                f"{name} has an F for each {' and '.join(fishing.groups)}. Fit the curves of one group alone."
+            )
         rates, origin = fishing.curves, fishing.settings
         warnings = [f"Catch curves: {warning}" for warning in fishing.warnings]
     else:
         table = read_yearly(fishing, ["f"], ["f_lower", "f_upper"], columns=columns, signed=True, shared=True)
         rates, origin, name, warnings = table.frame, table.settings, table.name, list(table.notices)
     rates = rates.set_index("year")
-    if absent := [year for year in years if year not in rates.index]:
+    if absent := [year for year in catch.values.dropna(how="all").index if year not in rates.index]:
         raise InputError(
-            f"Years differ: {wanted_by} has {some(absent)}, for which {name} has no F. Add them, "
+            f"Years differ: {catch.source} has {some(absent)}, for which {name} has no F. Add them, "
             "blank if unknown."
         )
-    return rates.loc[years], origin, warnings
+    return rates.reindex(catch.years), origin, warnings
 
 
 def ssb_from_share(data: TableSource, *, columns: Mapping[str, str] | None = None) -> ShareEstimate:

@@ -82,7 +82,7 @@ def reference_points(
         }
         inputs = pd.DataFrame({"selectivity": fishing / (fishing.max() or 1), **traits}, index=plan.ages)
         source, marked, curve = f"Scenario {name}", life.plus_group, curve or chosen.recruitment
-        settings |= {"scenario": name, "model": plan.settings(), "f_meaning": "that of the most fished age"}
+        settings |= {"scenario": name, **plan.settings(), "f_meaning": "that of the most fished age"}
     else:
         if scenario is not None:
             raise InputError(

@@ -11,7 +11,10 @@ from fishweb._options.tables import Columns, TableFile, reads_tables
 @reads_tables("file")
 def stock_recruit(
     file: Annotated[
-        TableFile, typer.Argument(metavar="FILE", help="A table of ssb, recruits and perhaps year.")
+        TableFile,
+        typer.Argument(
+            metavar="FILE", help="A table of ssb, recruits and perhaps year, or an ICES or NOAA export."
+        ),
     ],
     model: Annotated[
         str, typer.Option(metavar="NAME", help="ricker, beverton-holt or hockey-stick.")
@@ -20,6 +23,9 @@ def stock_recruit(
     lag: Annotated[
         int | None,
         typer.Option(metavar="N", help="Years from spawning to recruitment. [default: each row is a pair]"),
+    ] = None,
+    stock: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The stock to fit, if the table has several.")
     ] = None,
     columns: Columns = None,
     outputs: Outputs = None,
@@ -33,4 +39,4 @@ def stock_recruit(
     """
     from fishweb import age
 
-    finish(age.stock_recruit(file, model=model, noise=noise, lag=lag, columns=columns), outputs)
+    finish(age.stock_recruit(file, model=model, noise=noise, lag=lag, stock=stock, columns=columns), outputs)

@@ -43,8 +43,9 @@ class StockRecruitFit(Result):
         model, noise = self.settings["model"], self.settings["noise"]
         limits = {name: map(amount, self.estimates[name]) for name in ("estimate", "lower", "upper")}
         scores = ", ".join(f"{name} {aicc:.1f}" for name, aicc in self.models[["model", "aicc"]].to_numpy())
+        of_stock = f" of {stock}" if (stock := self.settings.get("stock")) else ""
         lines = [
-            f"A {model} curve with {noise} noise, fitted to {len(self.pairs)} pairs (95% limits):",
+            f"A {model} curve with {noise} noise, fitted to {len(self.pairs)} pairs{of_stock} (95% limits):",
             text_table({"parameter": self.estimates["parameter"], **limits}),
             f"AICc, lower being better: {scores}.",
             "For a scenario file:",
