@@ -14,8 +14,8 @@ from matplotlib.text import Text
 
 def add_fallback_fonts(figure: Figure) -> None:
     """Give every text the installed fonts that it needs, and warn once of what none of them has."""
-    for axes in figure.axes:
-        axes.get_xticklabels(), axes.get_yticklabels()  # Names on an axis have no text until asked for.
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        axis.get_ticklabels()  # Names on an axis have no text until asked for.
     texts = figure.findobj(Text)
     lacking = {
         character

@@ -5,6 +5,7 @@ On a CPU they call the lanes, which compile far sooner than XLA does. Elsewhere 
 
 import dataclasses
 import inspect
+import time
 import warnings
 from functools import partial
 from typing import Any, NamedTuple
@@ -26,6 +27,8 @@ from fishweb.foodweb._solvers import status
 from fishweb.foodweb._solvers.steps import TangentYear, Year
 
 _repeat, _callback = Primitive("fishweb_years"), Primitive("fishweb_lanes")
+_SHORT_RUN = 128
+_SECONDS_PER_STRETCH = 0.05
 
 
 def repeat(year: Year, engine: str, given: Array, carry: Array, years: int) -> Array:
@@ -37,14 +40,16 @@ def repeat(year: Year, engine: str, given: Array, carry: Array, years: int) -> A
 def _on_host(given: Any, carry: Any, *, year: Year, engine: str, years: int) -> np.ndarray:
     """Some years at a time, so that a long run can show its progress."""
     given, carry = np.asarray(given), np.asarray(carry)
-    stretch = max(4 * engines.YEARS_PER_CALL, years // 4096)
     records = np.empty((years, year.recorded, carry.shape[-1]), carry.dtype)
-    for first in range(0, years, stretch):
-        part = records[first : first + stretch]
+    first, stretch = 0, years if years <= _SHORT_RUN else engines.YEARS_PER_CALL
+    while first < years:
+        began, part = time.perf_counter(), records[first : first + stretch]
         now = given if len(given) == 1 else given[first : first + stretch]
         part[:] = engines.repeat(year, engine, now, carry, len(part), carry.dtype)
-        carry = part[-1, : year.carried]
+        first, carry = first + len(part), part[-1, : year.carried]
         partly_done(len(part) / years)
+        if time.perf_counter() - began < _SECONDS_PER_STRETCH:
+            stretch *= 2  # Its length does not affect the numbers.
     return records
 
 

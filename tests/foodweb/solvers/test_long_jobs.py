@@ -18,6 +18,7 @@ LAKE = "--model", fw.datasets.path("lake")
 def every_job_is_long(monkeypatch):
     for name in ("_LONG_SECONDS", "_SECONDS_TO_MEASURE"):
         monkeypatch.setattr(progress, name, 1e-9)
+    monkeypatch.setattr("fishweb.foodweb._solvers.traced._SECONDS_PER_STRETCH", 0)
 
 
 @pytest.mark.parametrize(
