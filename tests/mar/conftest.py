@@ -1,4 +1,5 @@
 import json
+import shlex
 import tomllib
 
 import numpy as np
@@ -63,3 +64,18 @@ def simulate():
 @pytest.fixture(scope="session")
 def reference(shared):
     return lambda name: json.loads((shared / "mar" / f"{name}.json").read_text())
+
+
+@pytest.fixture
+def follow(cli):
+    """Run a command, then again with the options that one of its messages recommends. Gives both outcomes."""
+
+    def run(message, *arguments):
+        first = cli(*arguments)
+        (line,) = [line for line in first.err.splitlines() if message in line]
+        advice = line[line.index(" --", line.index(message)) :].removesuffix(".")
+        second = cli(*arguments, *shlex.split(advice))
+        assert second.status == 0, second.err
+        return first, second
+
+    return run

@@ -166,7 +166,6 @@ def fit(
         parts["posterior_groups"] = tables.posterior_groups(prepared, design, estimate.posterior)
         warnings += sampling_warnings(parts["posterior_groups"])
     warnings += [*estimate.warnings, *cautions.after_fitting(options, statistics, run.covariance[0], checks)]
-    warnings += cautions.seasonal_residuals(prepared, design, fitted["standardised_residual"].values)
 
     count = len(prepared.steps)
     inputs = input_rows(
@@ -306,7 +305,8 @@ def _deseasoned(series: Series, design: Design, columns: np.ndarray) -> np.ndarr
 def _holdout_shortfall(design: Design, holdout: int) -> str | None:
     kept = len(design.y) - holdout
     if kept < _FEWEST_HELD_OUT or shortfall(design.until(kept)):
-        return f"The first {max(kept, 0)} {design.step}s cannot support the model. Make holdout smaller than {holdout}."
+        first = f"The first {max(kept, 0)} {design.step}s"
+        return f"{first} cannot support the model. Make holdout smaller than {holdout}."
     return None
 
 

@@ -12,7 +12,7 @@ from fishweb.mar._model.series import Series
 
 
 def before_fitting(series: Series, design: Design, options: Mapping[str, Any]) -> list[str]:
-    found = _gap_warnings(series, design)
+    found = _gap_warnings(series, design) + _seasons_left_out(series, design)
     uncentred = np.abs(np.nanmean(design.y, axis=0)) > 2 * design.spread
     if uncentred.any() and not options["intercept"] and options["interactions"] != "random-walk":
         found.append("The series are far from zero and there is no intercept, which distorts B. Add one.")
@@ -27,21 +27,26 @@ def before_fitting(series: Series, design: Design, options: Mapping[str, Any]) -
     return found
 
 
-def seasonal_residuals(series: Series, design: Design, residuals: np.ndarray) -> list[str]:
-    """An analysis of variance of the residuals by season, for a fit without seasonal terms."""
-    if design.seasons.size or series.clock.per_year == 1:
+def _seasons_left_out(series: Series, design: Design) -> list[str]:
+    """An F test of the seasons in each regression. B can mimic a cycle, and so hide it from the residuals."""
+    count, found = series.clock.per_year, []
+    if design.seasons.size or count == 1:
         return []
-    found = []
-    for name, errors in zip(series.names, residuals.T, strict=True):
-        seen = ~np.isnan(errors)
-        errors, seasons = errors[seen], series.steps[seen] % series.clock.per_year
-        if 1 < (count := len(np.unique(seasons))) < len(errors) - 1:
-            means = pd.Series(errors).groupby(seasons).transform("mean").to_numpy()
-            ratio = np.var(means) / (count - 1) * (len(errors) - count) / np.var(errors - means)
-            found += [name] * bool(fdtrc(count - 1, len(errors) - count, ratio) < 0.01)
+    seasons = np.eye(count)[series.steps[1:] % count]
+    for name, y, state in zip(series.names, design.y[1:].T, design.state_of, strict=True):
+        used = design.regressors[:, design.free[state] | (design.fixed[state] != 0)]
+        rows = ~np.isnan(y + used.sum(axis=1))
+        without, within = (np.hstack([used, more])[rows] for more in (np.ones((len(y), 1)), seasons))
+        if rows.sum() <= within.shape[1] + 1:
+            continue
+        fits = [(A, *np.linalg.lstsq(A, y[rows])) for A in (without, within)]
+        before, after = (((y[rows] - A @ solution) ** 2).sum() for A, solution, *_ in fits)
+        added, left = fits[1][3] - fits[0][3], rows.sum() - fits[1][3]
+        if added and after > 1e-12 * np.var(y[rows]):
+            found += [name] * bool(fdtrc(added, left, (before - after) / added * left / after) < 0.01)
     return [
-        f"The residuals of {', '.join(found)} differ between {design.step}s, and a seasonal cycle that is "
-        "left out passes for interactions. Add --season fourier."
+        f"There is a seasonal cycle in {', '.join(found)}, and one that is left out passes for interactions. "
+        "Add --season fourier."
     ] * bool(found)
 
 

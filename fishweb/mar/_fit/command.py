@@ -30,7 +30,7 @@ def fit(
         TableFile, typer.Argument(metavar="FILE", help="A long or wide table of biomass by year.")
     ],
     series: Annotated[
-        str | None, _option("A,B,C", "The series to fit. By default all but totals and the like.")
+        Many, repeatable("--series", "A,B,C", "The series to fit. By default all but totals and the like.")
     ] = None,
     columns: Columns = None,
     years: Annotated[str | None, _option("FIRST:LAST", "The years to fit.")] = None,
@@ -126,7 +126,7 @@ def fit(
     span: Any = years and tuple(_whole("--years", year) for year in parse_range("--years", years))
     result = mar.fit(
         file,
-        series=None if series is None else parse_names(series),
+        series=[name for text in series for name in parse_names(text)] if series else None,
         columns=columns,
         years=span,
         log=log,

@@ -49,9 +49,7 @@ def not_stocks(table: pd.DataFrame, *, wide: bool) -> dict[str, str]:
         own = set(words(name))
         if wide and (_counts_rows(table[name].to_numpy()) or "".join(words(name)) in _COUNTERS):
             found[name] = "numbers the rows"
-        elif (
-            wide and own & _COUNTS and own <= _COUNTS | {"number", "of", "no"} and not _are_codes(name, names)
-        ):
+        elif wide and _counts_samples(name, names):
             found[name] = "looks like a number of samples"
         elif kind := _uncertainty(name, table):
             found[name] = f"looks like {kind}"
@@ -78,6 +76,14 @@ def _are_codes(name: str, names: Sequence[str]) -> bool:
     """Sites may be called A to F, or N and S, or NW and SE."""
     codes = {other.casefold() for other in names} - {name.casefold()}
     return bool(codes & {"f": {"e"}, "n": {"s", "m"}, "se": {"sw", "ne", "nw"}}.get(name.casefold(), set()))
+
+
+def _counts_samples(name: str, names: Sequence[str]) -> bool:
+    own = set(words(name))
+    subject = own - _COUNTS - {"number", "of", "no"}
+    # `cod_N` may be an abundance, or the north, unless there is also `cod`.
+    of_another = not subject or any(subject == set(words(other)) for other in names)
+    return bool(own & _COUNTS) and (of_another or bool(own & _COUNTS - {"n"})) and not _are_codes(name, names)
 
 
 def _counts_rows(values: np.ndarray) -> bool:

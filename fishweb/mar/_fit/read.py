@@ -77,9 +77,8 @@ def read_columns(
         if column.nunique() > 1:
             raise InputError(f"{table.name}: the limit of {name} varies between years. Give one value.")
         limits |= {name: float(column.max())} if column.notna().any() else {}
-    notices = _notices(read, asked=series is not None)
-    if exploitation != "none" and not read.catches:
-        notices += _unused_fishing(table, parts, long=long, exploitation=exploitation)
+    fishing = {} if read.catches else _unused_fishing(table, parts, long=long, exploitation=exploitation)
+    notices = _notices(read, fishing, asked=series is not None)
     found = Columns(
         biomass=parts["biomass"],
         rates=rates,
@@ -93,7 +92,7 @@ def read_columns(
     return found, table
 
 
-def _notices(read: _Read, *, asked: bool) -> list[str]:
+def _notices(read: _Read, fishing: Mapping[str, list[str]], *, asked: bool) -> list[str]:
     where, names = read.table.name, list(read.parts["biomass"].columns)
 
     def option(chosen: Sequence[str]) -> str:
@@ -103,6 +102,12 @@ def _notices(read: _Read, *, asked: bool) -> list[str]:
         f"{where}: {shown(name)} {reason}, so it was not fitted as a stock."
         + f" To fit it, name it, as in {option([name])}." * ("fishing" not in reason)
         for name, reason in read.left_out.items()
+        if not any(name in headers for headers in fishing.values())
+    ]
+    found += [
+        f"{where}: {some(map(shown, headers))} looks like fishing, and was not used. To use it, give "
+        f"{read.table.column_advice(role, headers[0])}."
+        for role, headers in fishing.items()
     ]
     doubtful = [name for name in names if may_be_uncertainty(name)]
     if not asked and 0 < len(doubtful) < len(names):
@@ -120,8 +125,8 @@ def _notices(read: _Read, *, asked: bool) -> list[str]:
 
 def _unused_fishing(
     table: Table, parts: Mapping[str, pd.DataFrame], *, long: bool, exploitation: str
-) -> list[str]:
-    """Columns that might have given a series the rate that it lacks, or a better one than its catch."""
+) -> dict[str, list[str]]:
+    """By role, columns that might give a series the rate that it lacks, or a better one than its catch."""
     names, found = list(parts["biomass"].columns), {}
 
     def lacking(*roles: str) -> list[str]:
@@ -134,11 +139,7 @@ def _unused_fishing(
         wanting = lacking(*_SOURCES[exploitation]) if role == "catch" else lacking(*_GIVEN)
         if wanting and stock in (None, *wanting):
             found.setdefault(role if long else f"{stock or wanting[0]}.{role}", []).append(header)
-    return [
-        f"{table.name}: {some(map(shown, headers))} looks like fishing, but was not used. To use it, give "
-        f"{table.column_advice(role, headers[0])}."
-        for role, headers in found.items()
-    ]
+    return found
 
 
 def _check_count(names: Sequence[str]) -> None:

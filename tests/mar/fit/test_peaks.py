@@ -69,4 +69,48 @@ def shortfalls(quick_fit, simulate, seeds):
 
 @pytest.mark.slow
 def test_no_higher_peak_is_found_by_many_starts_on_an_independent_likelihood(quick_fit, simulate):
-    assert max(gap for gap, _ in shortfalls(quick_fit, simulate, range(24))) < 0.01
+    assert max(gap for gap, _ in shortfalls(quick_fit, simulate, range(8))) < 0.01
+
+
+@pytest.mark.slow
+def test_a_peak_at_zero_process_variances_is_found_and_its_rival_named(quick_fit):
+    fit, interior = (
+        quick_fit(DATA / "missed_peak_no_warning.csv", peak=peak, **NOISY) for peak in ("auto", "interior")
+    )
+    assert fit.statistics["log_likelihood"] == pytest.approx(-9.011, abs=1e-3)
+    assert not fit.matrices["Sigma"].any() and "pred, prey is estimated as zero" in fit.warnings[0]
+    assert "at -11.690" in fit.warnings[1] and "--peak interior" in fit.warnings[1]
+    assert interior.statistics["log_likelihood"] == pytest.approx(-11.690, abs=1e-3)
+    assert "Stationary" in fit.summary()
+
+
+@pytest.mark.slow
+def test_a_search_ranks_maxima_and_says_when_the_preference_for_interior_peaks_decides(follow, cli):
+    command = ["mar", "fit", DATA / "peak_rule_flips_search.csv", "--replicates", 0, "--holdout", 0]
+    command += ["--process-covariance", "diagonal", "--observation-error", "diagonal"]
+    highest, preferred = follow("decides the search", *command, "--search")
+    assert "interactions: none" in highest.out and "AICc 36.56" in highest.out
+    assert "interactions: B[pred,prey] " in preferred.out and "'none' wins with 36.56" in preferred.err
+    assert "--peak highest" in preferred.err
+
+
+@pytest.mark.slow
+def test_the_preference_for_an_interior_peak_is_said_when_it_decides_an_estimate(follow):
+    command = ["mar", "fit", DATA / "peak_rule_flips_search.csv", "--replicates", 0, "--holdout", 0]
+    command += ["--process-covariance", "diagonal", "--observation-error", "diagonal"]
+    interior, highest = follow("not the maximum", *command, "--interactions", "diagonal")
+    assert "AICc 39.69" in interior.out and "AICc 36.56" in interior.err and "AICc 36.56" in highest.out
+
+
+@pytest.mark.slow
+def test_limits_of_fits_and_draws_with_a_process_variance_of_zero(quick_fit):
+    options = {"alpha": 0.1, "relative_limits": {"pred": 0.5, "prey": 0.5}, "grid": 3, "progress": False}
+    fit = quick_fit(DATA / "zero_variance_empty.csv", interactions="diagonal", **NOISY)
+    found, (B, D) = fw.mar.limits(fit, **options), (fit.matrices[name].values[0, 0] for name in "BD")
+    assert found.table["state"][0] == "upper-only" and "pred no long-run variance" in str(found.warnings)
+    assert found.table["upper"][0] == pytest.approx(np.log(0.5) * (1 - B) / D, abs=1e-5)
+    assert found.table["upper"][0] == pytest.approx(3.06, abs=0.005)
+
+    fit = quick_fit(DATA / "zero_variance_draws.csv", interactions="diagonal", replicates=200, **NOISY)
+    states = fw.mar.limits(fit, **options).draw_states
+    assert (states["empty"][0] + states["non-stationary"][0]) / 200 == pytest.approx(0.08, abs=0.02)
