@@ -100,7 +100,12 @@ def _without_notes(table: Cells, body: list[Row]) -> list[Row]:
     end = len(body)
     while end and not has_values(body[end - 1]) and _is_prose(body[end - 1], table.separator):
         end -= 1
-    if 0 < end < len(body) and has_values(body[end - 1]) and filled(body[end - 1]) > 1:
+    if (last := end) < len(body):
+        # A name that heads rows of data, such as a lake's, heads one with a blank value too.
+        names = {row.cells[0] for row in body[:end] if has_values(row)}
+        while end < len(body) and body[end].cells[0] in names:
+            end += 1
+    if 0 < end < len(body) and any(has_values(row) and filled(row) > 1 for row in body[:last][-1:]):
         notes = rows_named([row.number for row in body[end:]])
         table.notices.append(
             f"{table.name}: left out {notes}, a note below the table ({shown(body[end].cells[0])})."

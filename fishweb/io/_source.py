@@ -102,4 +102,14 @@ class TableFile:
         return os.fspath(self.path)
 
 
+class NamedFile(TableFile):
+    """A table that another file names, where no option can be given."""
+
+    def _option(self, name: str, value: Any = None) -> str:
+        return "an empty cell in its place" if name == "missing" else "a plainer copy of the table"
+
+    def _mapping(self, role: str, header: str | None = None) -> str:
+        return f"the header {role!r} in the table"
+
+
 TableSource: TypeAlias = Union[str, os.PathLike[str], TableFile, "pd.DataFrame"]

@@ -462,3 +462,9 @@ def test_arbitrary_bytes_give_a_table_or_our_own_error(saved, content, options):
         except fw.InputError as error:
             assert str(file.path) in str(error)
             assert "\n" not in str(error)
+
+
+def test_a_last_row_without_a_value_is_no_footnote(saved):
+    with pytest.warns(UserWarning, match="row 5, a note below"):
+        table = fw.read_table(saved("lake,age\nA,3\nB,4\nA,\nSource: invented\n"))
+    assert table["lake"].tolist() == ["A", "B", "A"]

@@ -23,6 +23,7 @@ from fishweb.age._model.dynamics import Scenario
 from fishweb.age._model.equilibrium import stable_numbers
 from fishweb.age._model.recruitment import Recruitment
 from fishweb.io._files import read_toml
+from fishweb.io._source import NamedFile
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any]
 _WIDEST_LOGNORMAL = 5
@@ -158,7 +159,7 @@ def _base_rates(
     if section.fishing is not None and section.fishing_table is None:
         fishing = _at_age(f"{place}.fishing", section.fishing, ages)
     elif section.fishing_table is not None and section.fishing is None:
-        table = read_at_age(folder / section.fishing_table, ["f"])["f"]
+        table = read_at_age(NamedFile(folder / section.fishing_table), ["f"])["f"]
         fishing = table.on(years, ages, wanted_by="the projection")
         tables[section.name] = table
     else:
