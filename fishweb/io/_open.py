@@ -153,7 +153,7 @@ def _chosen_sheet(names: list[str], file: TableFile) -> str:
     asked = str(file.sheet)
     if not isinstance(file.sheet, int):
         for name in sorted(names, key=lambda name: name != asked):
-            if fold(name) == fold(asked):
+            if fold(trim(name)) == fold(trim(asked)):
                 return name
     if asked.isdecimal() and len(asked) < 9 and 1 <= int(asked) <= len(names):
         return names[int(asked) - 1]

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import os
 import re
+import shutil
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from fishweb._core.errors import InputError, unknown_name
+from fishweb._core.interrupt import on_interrupt
 from fishweb._core.text import some
 from fishweb.io._body import fill_columns
 from fishweb.io._cells import MOST_BYTES, Cells, fold, fold_punctuation, shown
@@ -99,7 +101,7 @@ def read_series(
     columns = {fold(role): header for role, header in (columns or {}).items()}
     for role in (role for role in columns if role not in ROLES):
         raise unknown_name("column role", role, ROLES)
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, on_interrupt(lambda: shutil.rmtree(scratch)):
         located = _locate(source, Path(scratch), columns)
         start = located.start or peek(located.parts[0], _WIDE | _LONG, ["stock", "year"], columns)
         if start.find(columns.get("tsid", "tsid")):

@@ -61,7 +61,9 @@ def summarise(
     held = {name: np.empty((width, years, replicates)) for name in QUANTITIES}
 
     parts = []
-    with progress_bar("Projecting", len(scenarios), show=progress) as advance:
+    with progress_bar(
+        "Projecting", len(scenarios), show=progress, advice="Fewer --replicates make it shorter."
+    ) as advance:
         for start in range(0, len(scenarios), width):
             group = list(scenarios[start : start + width])
             # Padding the last group keeps one shape, and so one compilation.

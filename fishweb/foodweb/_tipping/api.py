@@ -146,7 +146,9 @@ def _slices(
     tried: dict[float, Analysis | None] = {}
     wanted, words = levels, "Following attractors"
     while True:
-        with progress_bar(words, len(wanted), show=progress) as advance:
+        with progress_bar(
+            words, len(wanted), show=progress, advice="Fewer values of --across make it shorter."
+        ) as advance:
 
             def work(level: float) -> Analysis | None:
                 found = analyse(level)

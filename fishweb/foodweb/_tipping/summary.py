@@ -8,10 +8,10 @@ import pandas as pd
 
 from fishweb._core.text import amount, capitalised, counted, extent, some, text_table
 from fishweb.foodweb._tipping import words
-from fishweb.foodweb._tipping.findings import Findings
+from fishweb.foodweb._tipping.findings import Findings, Row
 from fishweb.foodweb._tipping.zones import Span, spans
 
-_RANKS_SHOWN, _OTHERS_SHOWN = 8, 6
+_RANKS_SHOWN, _THRESHOLDS_SHOWN = 8, 6
 
 
 def summary(found: Findings) -> str:
@@ -19,7 +19,7 @@ def summary(found: Findings) -> str:
     lines = [f"{found.web.name}, {found.path} from {amount(low, 6)} to {amount(high, 6)}:"]
     if not found.web.species:
         lines.append("  No state is a species, so no collapse was looked for. Group stages with species=.")
-    lines += _slices(found) if found.result.settings["across"] else _fates(found) + _others(found)
+    lines += _slices(found) if found.result.settings["across"] else _fates(found) + _thresholds(found)
     return "\n".join([*lines, *_checked(found), *found.result.notes, *_rankings(found)])
 
 
@@ -62,16 +62,25 @@ def _fates(found: Findings) -> list[str]:
     return lines + [absent] * bool(never)
 
 
-def _others(found: Findings) -> list[str]:
+def _is_headline(row: Row) -> bool:
+    return bool(row["collapse"] or row["recovery"])
+
+
+def _thresholds(found: Findings) -> list[str]:
     if not found.rows:
         return [] if found.result.warnings else ["No threshold was found in this range."]
-    told = [row for species in found.species for row in found.jumps(species)]
-    others = [row for row in found.rows if not (row["collapse"] or row["recovery"] or row in told)]
-    shown = [row for row in others if row["stable"]][:_OTHERS_SHOWN]
-    lines = [f"{'Other thresholds' if len(others) < len(found.rows) else 'Thresholds'}:"] * bool(shown)
-    lines += [f"  {amount(row[found.path], 5):<9} {words.meaning(row, found.seasonless)}" for row in shown]
-    if hidden := len(others) - len(shown):
-        unseen = sum(not row["stable"] for row in others)
+    seen = sorted((row for row in found.rows if row["stable"]), key=lambda row: not _is_headline(row))
+    shown = sorted(seen[:_THRESHOLDS_SHOWN], key=lambda row: row[found.path])
+    lines = ["Thresholds:"] * bool(shown)
+    for row in shown:
+        meaning = (
+            f"{row['kind']}: the {words.name_of(row)}"
+            if _is_headline(row)
+            else words.meaning(row, found.seasonless)
+        )
+        lines.append(f"  {amount(row[found.path], 5):<9} {meaning}")
+    if hidden := len(found.rows) - len(shown):
+        unseen = len(found.rows) - len(seen)
         which = "" if unseen == hidden else f"{unseen} "
         where = f", {which}where no run will see {'them' if unseen > 1 else 'it'}"
         lines.append(f"The table has {counted(hidden, 'more threshold')}{where * bool(unseen)}.")

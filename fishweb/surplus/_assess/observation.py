@@ -126,7 +126,9 @@ def _bootstrap(
     freedom = points - 1 - 2 * points / points.sum()
     expected = np.where(seen, np.log(best["q"] * best["biomass"][:, None]), np.nan)
     starts, batches = np.tile(best["x"], (_BATCH, 1)), []
-    with progress_bar("Bootstrap", replicates, show=progress) as advance:
+    with progress_bar(
+        "Bootstrap", replicates, show=progress, advice="Fewer --replicates make it shorter."
+    ) as advance:
         for done in range(0, replicates, _BATCH):
             spread = best["observation_sd"] * np.sqrt(
                 points / generator.chisquare(freedom, (_BATCH, len(points)))

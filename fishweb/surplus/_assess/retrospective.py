@@ -35,7 +35,9 @@ def retrospective(
 ) -> Retrospective:
     """`refit` sees only the peeled data, from which it must also take any default priors."""
     full, rows, paths, hindcasts = trajectory.set_index("year"), [], [], []
-    with progress_bar("Retrospective", peels, show=progress) as advance:
+    with progress_bar(
+        "Retrospective", peels, show=progress, advice="Fewer --peels make it shorter."
+    ) as advance:
         for peel in range(1, peels + 1):
             year = int(stock.years[-2]) - peel
             peeled = stock.until(year)

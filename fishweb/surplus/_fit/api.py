@@ -115,7 +115,9 @@ def _fit_likelihood(stocks: Stocks, settings: dict[str, Any], progress: bool) ->
     if settings["penalty"] == "paper":
         series = series._replace(penalty_weight=(len(stocks.names) - stocks.file_order).astype(float))
     fits: dict[tuple[float, str], Estimates] = {}
-    with progress_bar("Fitting", len(settings["shape"]), show=progress) as advance:
+    with progress_bar(
+        "Fitting", len(settings["shape"]), show=progress, advice="Fewer shapes or stocks make it shorter."
+    ) as advance:
         for shape in settings["shape"]:
             fits[shape, "none"] = estimate_base(series, shape)
             if effects != "none":

@@ -179,7 +179,12 @@ def power(
     truth, trials, warnings = interruptibly(lambda: operating_model(stocks, shapes[0], source))
     grid = [(effect, level) for effect in effects for level in levels]
     design = np.array([(effect, 0.0, level) if additive else (effect, level, 0.0) for effect, level in grid])
-    with progress_bar("Simulating", len(grid) * replicates * len(truth), show=progress) as advance:
+    with progress_bar(
+        "Simulating",
+        len(grid) * replicates * len(truth),
+        show=progress,
+        advice="Fewer --replicates make it shorter.",
+    ) as advance:
         outcomes = _run_design(trials, design, replicates, shapes[0], seed, advance)
     rows, by_stock = [], []
     for position, (effect, level) in enumerate(grid):
