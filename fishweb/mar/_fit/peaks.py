@@ -21,8 +21,9 @@ MARGINS = {"highest": 0.0, "prefer-interior": SIGNIFICANT, "interior": 1e6}
 _STEP = 1e-6
 _ZERO = 1e-5  # A standard deviation that has shrunk to this share of its first guess is zero.
 _ROUGHLY_ZERO = 0.01
-_FIRST_STARTS, _MOST_STARTS = 16, 96
-_STARTS_TIMES_VALUES = 20_000  # Long series cost more for each start, and have fewer rival peaks.
+_ROUNDS = (16, 96, 320)  # Starts tried by the end of each round.
+_STARTS_TIMES_VALUES = 50_000  # Long series cost more for each start, and have fewer rival peaks.
+_FAR_BELOW = 10.0  # In log-likelihood.
 _MOST_REFINED = 8
 
 
@@ -102,12 +103,17 @@ def find_peaks(design: Design, layout: Layout, data: Observed) -> list[Minimum]:
     # Without observation error there are no rival peaks, and with `first-year` none is the highest.
     if (design.known_variance == 0).all() or design.initial == "first-year":
         return [refined(start) for start in plain]
-    most = int(np.clip(_STARTS_TIMES_VALUES // design.observations, _FIRST_STARTS // 2, _MOST_STARTS))
-    starts = plain + scattered_starts(design, layout, most - len(plain))
-    ends = compile_and_map(explore, starts[:_FIRST_STARTS])
-    heights = np.array([value for _, value in ends])
-    if not np.isfinite(heights).all() or np.ptp(heights) > SAME_HEIGHT:
-        ends += compile_and_map(explore, starts[_FIRST_STARTS:])
+    most = int(np.clip(_STARTS_TIMES_VALUES // design.observations, _ROUNDS[0], _ROUNDS[-1]))
+    starts, ends = plain + scattered_starts(design, layout, most - len(plain)), []
+    for count in _ROUNDS:
+        ends += compile_and_map(explore, starts[len(ends) : count])
+        # Once every peak has been reached again and again, another is unlikely to remain.
+        heights = np.array([value for _, value in ends])
+        visits = np.isclose(heights[:, None], heights, rtol=0, atol=SAME_HEIGHT).sum(axis=1)
+        if visits.min() == len(ends) or (
+            count > _ROUNDS[0] and visits[heights < heights.min() + _FAR_BELOW].min(initial=count) > 2
+        ):
+            break
     found, last = [], -np.inf
     for x, value in sorted(ends, key=lambda end: float(end[1])):
         peaks = [end for end in found if end.converged]

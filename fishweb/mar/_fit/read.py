@@ -14,7 +14,7 @@ from fishweb.io import Table, TableSource, read_roles
 from fishweb.io._cells import fold, fold_punctuation, shown
 from fishweb.mar._fit.lookalikes import fishing_role, may_be_uncertainty, not_stocks, words
 from fishweb.mar._fit.survey import Survey, survey
-from fishweb.mar._fit.times import Timing, time_steps, timing, with_dates
+from fishweb.mar._fit.times import Timing, month_number, time_steps, timing, with_dates
 from fishweb.mar._model.clock import Clock
 from fishweb.mar._model.series import MOST_SERIES, MOST_STEPS, Columns
 
@@ -114,6 +114,11 @@ def _notices(read: _Read, fishing: Mapping[str, list[str]], *, asked: bool) -> l
         found.append(
             f"{where}: {some(map(shown, doubtful))} was fitted as a stock, but is named like a standard "
             f"error. To leave it out, give {option([name for name in names if name not in doubtful])}."
+        )
+    if len(names) > 3 and all(name.isalpha() and month_number(name) for name in names):
+        found.append(
+            f"{where}: each month was fitted as a stock of its own. For one monthly series, give a row for "
+            "each month, with the columns year and month."
         )
     if read.catches:
         found.append(
@@ -243,7 +248,7 @@ def _wide(
     )
     measures = [f"{name}.catch" for name in series] if only_catches else series
     kinds = {role: kind for name in series for role, kind in _kinds(f"{name}.").items()}
-    required = (
+    required: Any = (
         time.kinds | dict.fromkeys(covariates, "number") | {m: kinds.get(m, "number") for m in measures}
     )
     optional = {role: kind for role, kind in kinds.items() if role not in required}

@@ -136,7 +136,7 @@ class Fit(PosteriorMixin, Result):
             frame_as_text(rows.dropna(axis=1, how="all")),
             "",
         ]
-        measures = self.stability.set_index("parameter")["estimate"]
+        measures = dict(zip(self.stability["parameter"], self.stability["estimate"], strict=True))
         rate = f"{measures['return_rate']:.2f}" + f" a {self._step}" * (self._step != "year")
         if not measures["return_rate"] < STATIONARY_BELOW:
             lines.append(f"Not stationary: the largest eigenvalue has modulus {measures['return_rate']:.3f}.")

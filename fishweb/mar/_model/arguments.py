@@ -52,7 +52,7 @@ def checked_fit_options(given: Mapping[str, Any]) -> dict[str, Any]:
     """The options of `fit`, checked and in one form each."""
     options = dict(given)
     for name, choices in _CHOICES.items():
-        spelled = _ALIASES.get(name, {}).get(str(options[name]), options[name])
+        spelled: Any = _ALIASES.get(name, {}).get(str(options[name]), options[name])
         options[name] = check_choice(name, spelled, choices)
     for name in ("columns", "fix", "observation_variance", "states", "hold", "priors"):
         options[name] = as_mapping(name, options[name])
@@ -79,7 +79,7 @@ def checked_fit_options(given: Mapping[str, Any]) -> dict[str, Any]:
             own_spelling(n) for n in options["common"] if n not in names
         ]
     if check_count("harmonics", options["harmonics"]) > 1 and options["season"] == "none":
-        raise InputError("harmonics applies to Fourier terms. Add --season fourier, or leave it out.")
+        raise InputError("harmonics applies to Fourier terms. Leave it out, or add --season fourier.")
     if options["harmonics"] > 1 and options["season"] == "factor":
         raise InputError("A factor has no harmonics. Use --season fourier, or leave harmonics out.")
 

@@ -49,6 +49,14 @@ def fixed_variances(matrix: str, names: Sequence[str], form: str, fix: Mapping[s
             least = 0 if (found & own).any() else -np.inf
             given[found] = check_number(f"fix for {pattern}", value, least=least)
     variances = np.diag(given).copy()
+    if matrix == "Sigma" and form in ("shared", "equalvarcov") and (variances > 0).any():
+        if np.ptp(variances[variances > 0]):
+            raise InputError(
+                f"With process_covariance {form} the series have one variance. Fix it at one value, "
+                "or use --process-covariance diagonal."
+            )
+        variances[np.isnan(variances)] = np.nanmax(variances)
+        given[(given == variances.max()) & (form == "shared")] = np.nan
     # A known observation error is independent of the others, and a known process error only if it is zero.
     apart = variances == 0 if matrix == "Sigma" else ~np.isnan(variances)
     zero = apart[:, None] | apart | (form not in CORRELATED)
@@ -57,12 +65,6 @@ def fixed_variances(matrix: str, names: Sequence[str], form: str, fix: Mapping[s
         raise InputError(
             f"{labels[wrong.argmax()]} is a covariance, and only variances can be fixed, such as "
             f"{labels[0]}. For covariances of zero use {option} diagonal."
-        )
-    rest = variances[variances != 0]
-    if matrix == "Sigma" and form in ("shared", "equalvarcov") and len(np.unique(rest)) > 1:
-        raise InputError(
-            f"With process_covariance {form} the series have one variance. Fix them all at one value, "
-            "or use --process-covariance diagonal."
         )
     return variances
 

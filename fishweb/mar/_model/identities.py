@@ -21,7 +21,7 @@ def with_identities(series: Series, design: Design, *, centred: bool) -> tuple[S
         series, design = _recentred(series, design, candidates)
     free, fixed = design.free.copy(), design.fixed.copy()
     known, redundant = design.known_variance.copy(), design.redundant.copy()
-    for state in candidates:
+    for state in candidates.tolist():
         if (solved := _solve(design, state, constant=False)) is None:
             continue
         place, used = design.first_series[state], solved[0] != 0

@@ -17,7 +17,7 @@ def season_terms(series: Series, form: str, harmonics: int) -> pd.DataFrame:
     if count == 1:
         raise InputError(
             "season needs several rows a year, with a column month, quarter or date. "
-            "Add one, or leave season out (--season none)."
+            "Add one, or use --season none."
         )
     if form == "factor":
         terms = dict(zip(names[:-1], np.eye(count)[:-1] - np.eye(count)[-1], strict=True))

@@ -116,6 +116,11 @@ def test_the_step_is_the_longest_that_suits_every_row(monthly):
     numbered = quarterly.assign(quarter=quarterly["month"] // 3 + 1).drop(columns="month")
     assert read(numbered).clock.noun == "quarter" and read(numbered).biomass.notna().all().all()
     assert read(numbered[numbered["quarter"] % 2 == 1]).clock.seasons == ["Q1", "Q3"]
+    across = monthly.assign(month=pd.to_datetime(monthly["month"].astype(str), format="%m").dt.month_name())
+    assert (
+        "each month was fitted as a stock"
+        in read(across.pivot(index="year", columns="month", values="a")).notices[0]
+    )
     # A yearly survey's month does not make the data monthly.
     yearly = read(monthly[monthly["month"] == 4 + monthly["year"] % 2])
     assert yearly.clock.noun == "year" and list(yearly.biomass) == ["a", "b"]
@@ -144,6 +149,7 @@ def test_advice_on_seasons_works(follow, monthly):
     monthly[monthly["month"] > 3].to_csv("no_winter.csv", index=False)
     assert "cycle" not in follow("seasonal cycle in a, b", "mar", "fit", "all.csv", *QUICK)[1].err
     follow("allows no more", "mar", "fit", "all.csv", "--season", "fourier", "--harmonics", 7, *QUICK)
+    follow("Fourier terms", "mar", "fit", "all.csv", "--harmonics", 2, *QUICK)
     options = ["--season", "factor", "--method", "gls", *QUICK]
     follow("no values in Jan, Feb, Mar", "mar", "fit", "no_winter.csv", *options)
 

@@ -165,7 +165,9 @@ def test_a_lagged_copy_without_process_error_gives_an_ar2(quick_fit, standardise
     options = {"log": False, "standardise": standardise, "fix": {"Sigma[alag,alag]": 0}}
     fit = quick_fit(DATA / "lagged_state.csv", **options)
     series = np.append(0, pd.read_csv(DATA / "lagged_state.csv")["a"]) - fit.data["centre"].values[0]
-    peer = SARIMAX(series, order=(2, 0, 0), loglikelihood_burn=2).fit(disp=False, pgtol=1e-6, factr=1e3)
+    peer = SARIMAX(series, order=(2, 0, 0), loglikelihood_burn=2).fit(
+        disp=False, method="nm", xtol=1e-8, ftol=1e-12, maxiter=1000
+    )
     np.testing.assert_allclose(fit.matrices["B"], [peer.params[:2], [1, 0]], atol=1e-4)
     assert fit.statistics["log_likelihood"] == pytest.approx(peer.llf, abs=1e-6)
     assert (fit.statistics["parameters"], fit.statistics["observations"]) == (3, 37)
@@ -183,7 +185,10 @@ def test_a_lagged_copy_without_process_error_gives_an_ar2(quick_fit, standardise
         ({"fix": {"Sigma[s0,s1]": 0}}, "only variances can be fixed.*--process-covariance diagonal"),
         ({"fix": {"Sigma[s0,s0]": -1}}, "at least 0"),
         ({"fix": {"Sigma[s0,s3]": 1}}, "Did you mean Sigma"),
-        ({"fix": {"Sigma[s0,s0]": 1}, "process_covariance": "equalvarcov"}, "have one variance"),
+        (
+            {"fix": {"Sigma[s0,s0]": 1, "Sigma[s1,s1]": 2}, "process_covariance": "equalvarcov"},
+            "have one variance",
+        ),
         ({"process_covariance": "equalvarcov", "method": "gls"}, "Use --method kalman"),
         ({"common": "season"}, "Unknown effect in common"),
         (
@@ -195,3 +200,24 @@ def test_a_lagged_copy_without_process_error_gives_an_ar2(quick_fit, standardise
 def test_impossible_structures_are_refused(quick_fit, table, options, message):
     with pytest.raises(fw.InputError, match=message):
         quick_fit(table, **PLAIN | options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("message", "options"),
+    [
+        ("cannot explain", "--process-covariance shared"),
+        ("allows no fixed variances", "--process-covariance equalvarcov --method gls"),
+        ("For covariances of zero", "--fix Sigma[s0,s1]=0 --method gls"),
+    ],
+)
+def test_advice_on_structures_works(follow, table, message, options):
+    table.to_csv("table.csv", index=False)
+    plain = ["--interactions", "diagonal", "--exploitation", "none", "--replicates", 0, "--holdout", 0]
+    follow(message, "mar", "fit", "table.csv", *plain, *options.split())
+
+
+@pytest.mark.slow
+def test_advice_on_a_series_without_error_works(follow):
+    plain = ["--no-log", "--standardise", "none", "--replicates", 0, "--holdout", 0]
+    follow("predicted without error", "mar", "fit", DATA / "lagged_state.csv", *plain)
