@@ -144,7 +144,7 @@ def time_steps(table: Table, timing: Timing) -> tuple[Clock, np.ndarray]:
     else:
         in_quarters = role == "quarter"
         numbers = frame[role].map(_quarter_number if in_quarters else month_number)
-        for row in np.flatnonzero(numbers.isna())[:1]:
+        for row in np.flatnonzero(numbers.isna())[:1].tolist():
             forms = "1 to 4, or Q1 to Q4" if in_quarters else "1 to 12, or Jan to Dec"
             raise table.error(row, role, f"{frame[role][row]!r} is not a {role}. Write {forms}.")
         years, months = frame["year"].to_numpy(), numbers.to_numpy(int)
