@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,7 +60,7 @@ def not_stocks(table: pd.DataFrame, *, wide: bool) -> dict[str, str]:
             found[name] = "is named as a total or mean"
     if len(found) == len(names):  # Then these are what there is to fit.
         found = {n: why for n, why in found.items() if not why.endswith(("fishing", "total or mean"))}
-    left = table.drop(columns=list(found))
+    left: Any = table.drop(columns=list(found))
     for name in left.abs().sum().sort_values(ascending=False).index:
         if parts := _parts(left[name].to_numpy(), left.drop(columns=name)):
             found[name], left = f"is the sum of {some(parts)}", left.drop(columns=name)
@@ -111,7 +112,7 @@ def _uncertainty(name: str, table: pd.DataFrame) -> str | None:
     if own & _ERRORS:
         return "a standard error or the like" if described else None
     for other in described:
-        excess = (table[name] - table[other]).dropna()
+        excess = (table[name] - table[other]).dropna().to_numpy()
         below, above = (excess <= 0).all() and not own & _UPPER, (excess >= 0).all() and not own & _LOWER
         if below or above:
             return f"a confidence limit of {other}"
@@ -135,5 +136,5 @@ def _parts(total: np.ndarray, others: pd.DataFrame) -> list[str]:
     for chosen in (values.any(axis=0), nnls(values / size, total / size, maxiter=10_000)[0] > 0.5):
         # A slip in a row or two of a total leaves it a total.
         if chosen.sum() > 1 and np.mean(np.abs(total - values @ chosen) <= allowed) >= 0.9:
-            return others.columns[chosen].tolist()
+            return np.array(others.columns)[chosen].tolist()
     return []
