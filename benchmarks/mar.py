@@ -167,7 +167,7 @@ def main():
         return peer.loglike(np.concatenate([W[:, :size].ravel(), np.diag(W[:, size:]), np.sqrt(variances)]))
 
     compare(
-        "Kalman fit of three noisy series with gaps, from three starts",
+        "Kalman fit of three noisy series with gaps",
         lambda: likelihood.estimate(noisy, replicates=0, generator=np.random.default_rng(0), progress=False),
         peer.maximum,
         "statsmodels from one start",

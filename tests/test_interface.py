@@ -70,9 +70,10 @@ def command_facts():
         yield f"$ {name} needs ({', '.join(needed)})"
         yield from (f"$ {name} takes argument {position}" for position in range(len(arguments)))
         for option in options:
-            form = "" if option.is_flag else " VALUE, repeatable" if option.multiple else " VALUE"
+            forms = [""] if option.is_flag else [" VALUE", *[" VALUE, repeatable"] * option.multiple]
             default = "" if option.default is None else f", by default {option.default}"
-            yield from (f"$ {name} {flag}{form}{default}" for flag in (*option.opts, *option.secondary_opts))
+            flags = (*option.opts, *option.secondary_opts)
+            yield from (f"$ {name} {flag}{form}{default}" for flag in flags for form in forms)
 
 
 def example_facts():
