@@ -23,6 +23,7 @@ from fishweb.io._exports import stocksmart
 from fishweb.io._header import find_header
 from fishweb.io._numbers import calendar_year
 from fishweb.io._rows import extent, filled, has_values, is_comment, is_value
+from fishweb.io._units import differing
 
 _ROW_NAME_HEADERS = ("", "X", "...1", "Unnamed: 0", "row.names")
 
@@ -122,8 +123,9 @@ def _without_units(table: Cells, body: list[Row], header_end: int) -> list[Row]:
         or not _labels(body[0], body[1:21])
     ):
         return body
+    mixed = " The weights differ, and no value was converted." * differing(map(label, body[0].cells))
     texts = some(shown(cell) for cell in body[0].cells if cell != "")
-    table.notices.append(f"{table.name}: left out row {body[0].number}, taken as units ({texts}).")
+    table.notices.append(f"{table.name}: left out row {body[0].number}, taken as units ({texts}).{mixed}")
     return body[1:]
 
 

@@ -15,6 +15,7 @@ _CODES = np.array(
     [*_NINES, *(-code for code in _NINES), -1, -9, -88, -888, -8888, -777, -998, -32767, -32768]
 )
 _FEWEST = 5  # Values needed to know what is usual.
+_LEVELS = math.log(500) / 4  # The usual step of a series that mostly stays level, as a schedule does.
 _MOST_REMARKS = 8
 _LARGE, _SMALL = math.log(100), math.log(7)
 
@@ -123,14 +124,15 @@ def _codes(values: np.ndarray) -> np.ndarray:
     nines = candidates & (np.abs(values) >= 9999)
     found, counts = np.unique(values[nines], return_counts=True)
     twice = np.isin(values, found[counts > 1])
+    apart |= (values > 0) & (values < low / 5)
     return candidates & (apart | (wrong_sign & (values < 0)) | twice)
 
 
 def _slips(logs: np.ndarray, *, signed: bool) -> list[_Slip]:
     """Jumps that are large in themselves, and beside the series' own usual step."""
     steps = np.diff(logs)
-    usual = np.median(np.abs(steps)) if len(logs) >= _FEWEST else 0
-    if usual == 0:  # Too short, or a schedule of levels.
+    usual = np.median(np.abs(steps)) or _LEVELS if len(steps) else 0
+    if len(logs) < _FEWEST:
         return []
     if signed:  # Such a series passes close to zero, so only its largest value can be judged.
         second, largest = np.argsort(logs)[-2:]

@@ -12,12 +12,13 @@ from fishweb._core.errors import InputError
 from fishweb._core.text import some
 from fishweb.io._cells import Cells, Column, fold, label, rows_named, shown
 from fishweb.io._doubts import doubts, remarks
-from fishweb.io._numbers import NumberReader
+from fishweb.io._numbers import NumberReader, is_number
 from fishweb.io._open import open_cells
 from fishweb.io._roles import Request, assign, only, others
 from fishweb.io._select import chosen_stocks
 from fishweb.io._source import TableFile, TableSource
 from fishweb.io._table import Table
+from fishweb.io._units import unit_notices
 from fishweb.io._values import values_of
 
 Kind = Literal["year", "number", "non-negative", "positive", "text"]
@@ -92,6 +93,7 @@ def read_roles(
     reader = NumberReader(table)
     frame = pd.DataFrame({name: values_of(table, reader, chosen[name], kinds[name]) for name in chosen})
     table.notices += remarks(table, chosen.values())
+    table.notices += unit_notices(table, chosen, spare)
     _check_empty(table, chosen, request)
     keys = [role for role in key if role in found]
     years = [name for name in chosen if kinds[name] == "year"]
@@ -109,7 +111,9 @@ def read_roles(
     measures = [name for name in chosen if kinds[name] not in ("year", "text") and name not in keys]
     groups = [name for name in chosen if name in ("stock", *labels, *keys) and name != "year"]
     table.notices += doubts(table, frame, {name: taken[name] for name in measures}, groups)
-    sources = {source for column in taken.values() for source in column.sources}
+    sources = {
+        part for c in taken.values() for source in c.sources for part in (source, *source.split(" + "))
+    }
     unused = [c.header for c in spare if extra.get(c.header) is not c and c.header not in sources]
     return Table(
         frame=frame.reset_index(drop=True),
@@ -191,6 +195,11 @@ def _one_row_per_key(
         remedy = "Keep one of them"
         if unused_keys:
             remedy += f", or tell them apart with {table.file._mapping(unused_keys[0])}"
+        for column in others(table, chosen):
+            one, two = column.cells[earlier], column.cells[position]
+            if isinstance(one, str) and isinstance(two, str) and one != two and not is_number(one):
+                remedy += f", or choose with {table.file._where(column.header, one)}"
+                break
         raise table.error(
             chosen[name],
             position,

@@ -74,7 +74,10 @@ def test_following_the_advice_in_python(tmp_path):
         with pytest.raises(fw.InputError) as refusal:
             fw.age.stock_recruit(data, lag=0)
         advice = str(refusal.value).partition("give ")[2].removesuffix(".").replace("...", "data")
-        assert len(fw.age.stock_recruit(eval(advice, {"TableFile": fw.TableFile, "data": data}), lag=0).pairs) == 11
+        assert (
+            len(fw.age.stock_recruit(eval(advice, {"TableFile": fw.TableFile, "data": data}), lag=0).pairs)
+            == 11
+        )
 
 
 def options(command):
@@ -112,3 +115,11 @@ def test_read_shows_a_table_and_writes_one_stock(cli):
     outcome = cli("read", "t.csv", "--stock", "COD", "-o", "cod.csv")
     assert "Stocks: cod." in outcome.out and "5e+06 in 1993 is about" in outcome.err
     assert Path("cod.csv").read_text().splitlines()[1] == "cod,{},{}.5,{}".format(*ROWS[0])
+
+
+def test_a_schedule_of_several_scenarios_is_chosen_as_advised(cli):
+    Path("s.csv").write_text("scenario,year,cod.fishing\nlow,1,0.1\nlow,2,0.1\nhigh,1,0.9\nhigh,2,0.9\n")
+    assert "choose with --where scenario=low" in cli("simulate", "--schedule", "s.csv").err
+    outcome = cli("simulate", "--schedule", "s.csv", "--where", "scenario=low", "-o", "run.nc")
+    assert outcome.status == 0 and "Read s.csv: year; cod.fishing. Not used: scenario." in outcome.err
+    assert "Read s.csv" in cli("show", "run.nc").err

@@ -1,5 +1,6 @@
 """Values that look wrong are named, and ordinary ones are not."""
 
+import re
 import zipfile
 
 import numpy as np
@@ -100,3 +101,28 @@ def test_a_zero_that_awaits_recalculation_is_refused_by_every_reader(tmp_path):
 @pytest.mark.parametrize(("stored", "recalculate"), [(0, False), (6, True)])
 def test_a_calculated_formula_is_read(tmp_path, stored, recalculate):
     assert fw.read_table(workbook(tmp_path / "t.xlsx", stored, recalculate))["catch"].tolist() == [stored, 7]
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "words"),
+    [
+        ("year,biomass,catch,unit\n1990,9,1,t\n1991,8,2,lb\n", {}, "row 3, column 'unit': the unit changes"),
+        ("year,biomass,catch\n,t,kt\n1990,9,1\n1991,8,2\n", {}, "The weights differ"),
+        ("year,B (t),C_kg\n1990,9,1\n", {"biomass": "B (t)", "catch": "C_kg"}, "'C_kg' is in kg"),
+        ("year,biomass,catch,biomass_unit,catch_unit\n1990,9,1,t,lbs\n", {}, "'catch' is in lbs"),
+    ],
+)
+def test_units_that_a_table_states_are_compared(tmp_path, text, columns, words):
+    def read(content, columns):
+        (tmp_path / "t.csv").write_text(content)
+        roles = {"year": "year", "biomass": "number", "catch": "number"}
+        return " ".join(read_roles(tmp_path / "t.csv", roles, columns=columns).notices)
+
+    assert words in read(text, columns)
+    alike = re.sub("lbs?|kt|kg", "tonnes", text)
+    assert "converted" not in read(alike, {role: h.replace("kg", "tonnes") for role, h in columns.items()})
+
+
+def test_a_slip_shows_in_a_level_series_but_a_schedule_of_levels_passes():
+    assert "in 2019 is about 1,000 times" in notices(np.where(YEARS == 2019, 200, 0.2))[0]
+    assert notices(np.where(YEARS == 2000, 2, 0.01)) == ()

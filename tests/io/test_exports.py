@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import fishweb as fw
 from fishweb.io import ram, read_roles
-from fishweb.io._exports.assessments import tonnes
+from fishweb.io._units import tonnes
 
 SAG = """\
 AssessmentKey,AssessmentYear,FishStock,Purpose,Year,Recruitment,TBiomass,StockSize,StockSizeDescription,\
@@ -102,6 +102,20 @@ def test_an_index_is_never_added_to_a_catch_unasked(saved):
     with pytest.raises(fw.InputError, match=r"lem.1: 'StockSize' \(B_index, ratio\).*'biomass': 'StockSize'"):
         read(mended, "lem.1")
     assert numbers(read(mended, "lem.1", columns={"biomass": "StockSize"})) == [[2000, 1.2, 33]]
+
+
+def test_ices_catches_of_zero_give_way_to_all_that_was_removed(saved):
+    text = "FishStock,Year,TBiomass,StockSize,StockSizeUnits,CatchesLadingsUnits,Catches,Landings,IBC\n"
+    table = read(
+        saved(text + "a,2000,9000,1,t,kt,0,2,1\na,2001,8000,1,t,kt,4,2,1\na,2002,7000,1,t,kt,0,0,\n")
+    )
+    assert numbers(table) == [[2000, 9, 3], [2001, 8, 4], [2002, 7, 0]]
+    assert "empty or 0 in 1 year, whose catch is 'Landings + IBC'" in table.notices[1]
+
+
+def test_a_column_chosen_by_name_is_not_converted_unsaid(saved):
+    table = read(saved(SMART), "Cod - North", columns={"biomass": "Abundance"})
+    assert numbers(table)[0] == [2000, 2.5, 300] and "was not converted" in table.notices[1]
 
 
 def test_ices_feeds_the_analysis_of_declines(saved):

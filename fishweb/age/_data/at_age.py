@@ -10,6 +10,8 @@ import pandas as pd
 from fishweb._core.errors import InputError
 from fishweb._core.text import some
 
+_SLIPS = {"weight": 20.0, "mortality": 6.0}
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class AtAge:
@@ -89,7 +91,36 @@ class AtAge:
 
 
 def notes_of(tables: Mapping[str, AtAge]) -> list[str]:
-    return list(dict.fromkeys(note for table in tables.values() for note in table.notes))
+    notes = list(dict.fromkeys(note for table in tables.values() for note in table.notes))
+    for name, table in tables.items():
+        if factor := _SLIPS.get(name.rpartition("_")[2]):
+            notes += _slips(table, factor)
+    weights = {name: np.nanmax(table.values) for name, table in tables.items() if name.endswith("weight")}
+    if len(weights := {name: most for name, most in weights.items() if most > 0}) > 1:
+        light, *_, heavy = sorted(weights, key=weights.__getitem__)
+        if weights[heavy] > 100 * weights[light]:
+            notes.append(
+                f"The {heavy} reaches {weights[heavy]:g}, but the {light} only {weights[light]:g}. "
+                "Give both in one unit."
+            )
+    return notes
+
+
+def _slips(table: AtAge, factor: float) -> list[str]:
+    """Life history changes little between years and smoothly with age, so short tables show slips."""
+    logs: Any = np.log(table.values.where(table.values > 0))
+    younger, older, limit = logs.diff(axis=1), logs.diff(-1, axis=1), np.log(factor)
+    older.iloc[:, -1] = younger.iloc[:, -1]
+    # The youngest fish may truly be far lighter, and die far faster, than the next.
+    spikes = (younger * older > 0) & (np.minimum(younger.abs(), older.abs()) > limit)
+    for row, column in np.argwhere((spikes | ((logs - logs.median()).abs() > limit)).to_numpy())[:1]:
+        year = f"year {table.years[row]}, " * table.has_years
+        return [
+            f"{table.source}, {year}age {table.ages[column]}: the {table.quantity}, "
+            f"{table.values.iat[row, column]:g}, differs over {factor:g}-fold from that of other ages or "
+            "years. Check its unit and its decimal point."
+        ]
+    return []
 
 
 def _cells(years: np.ndarray, ages: np.ndarray) -> pd.DataFrame:

@@ -75,6 +75,13 @@ def read_rows(
     settings = _settings(table, layout, groups, columns)
     if layout.across:
         groups["group"] = layout.across
+    for group in groups:
+        totals = frame[group].astype(str).str.lower().isin(_TOTALS)
+        if totals.any() and frame.loc[~totals, group].nunique() > 1:
+            notes.append(
+                f"{table.name}: left out {frame.loc[totals, group].iloc[0]!r}, a total and no group."
+            )
+            frame = frame.loc[~totals]
     if layout.per_fish:
         notes += _count_fish(frame, table, needed[0], groups)
 

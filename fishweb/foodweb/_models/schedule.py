@@ -16,6 +16,7 @@ class Schedule(NamedTuple):
     years: int | None
     first_year: int = 1
     notes: tuple[str, ...] = ()
+    table: dict[str, Any] | None = None  # The settings of the table that it was read from.
 
 
 def as_schedule(
@@ -24,10 +25,11 @@ def as_schedule(
     """A mapping or a table as one value per year of the run."""
     if given is None:
         return Schedule({}, years)
-    first_year, notes = 1, ()
+    first_year, notes, source = 1, (), None
     if not isinstance(given, Mapping):
         table = read_yearly(model, given, columns=columns, ignore=ignore)
         given, first_year, notes = table.schedule, table.first_year, table.source.notices
+        source = table.source.settings
         if not given:
             raise InputError(
                 f"{table.source.name} has no column named as a parameter, "
@@ -53,5 +55,9 @@ def as_schedule(
             for path, series in values.items()
         }
     return Schedule(
-        {path: series[:years] for path, series in values.items()}, years or scheduled, first_year, notes
+        {path: series[:years] for path, series in values.items()},
+        years or scheduled,
+        first_year,
+        notes,
+        source,
     )

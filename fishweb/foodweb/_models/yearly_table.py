@@ -34,6 +34,7 @@ def read_yearly(
     known = dict.fromkeys(model.paths, "number") | dict.fromkeys(model.outputs, observed)
     optional: Any = {name: kind for name, kind in known.items() if name.casefold() not in ignored}
     table = read_roles(data, {"year": "year"}, optional=optional, columns=columns, key=["year"])
+    ignored |= {header.casefold() for header in table.settings.get("where", ())}
     for header in table.unused:
         if header.casefold() not in {*ignored, "status"}:
             raise InputError(

@@ -1,5 +1,6 @@
 """Running one web through the years."""
 
+import json
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -110,6 +111,7 @@ def simulate(
             ("engine", engine_for(Year(model), solver.engine, jnp.result_type(float))),
         ),
         _notes=plan.notes,
+        _table=json.dumps(plan.table),
     )
 
 

@@ -1,6 +1,7 @@
 """The result of `simulate`."""
 
 import dataclasses
+import json
 from typing import Any
 
 import equinox as eqx
@@ -41,6 +42,7 @@ class Run(Presented, eqx.Module):
     _status: Int[Array, " years"]
     _options: tuple[tuple[str, Any], ...] = eqx.field(static=True)
     _notes: tuple[str, ...] = eqx.field(static=True)
+    _table: str = eqx.field(static=True, default="null")  # JSON, since a static field must be hashable.
 
     def __getitem__(self, output: str) -> Float[Array, " years"]:
         check_output_name(self.web._model, output)
@@ -85,7 +87,8 @@ class Run(Presented, eqx.Module):
                 f"{_status.CAUSES[status[first]]}.",
             )
         return RunResult(
-            settings={"model": to_toml(self.web), **dict(self._options), "scheduled": list(self.schedule)},
+            settings={"model": to_toml(self.web), **dict(self._options), "scheduled": list(self.schedule)}
+            | ({"schedule_table": read} if (read := json.loads(self._table)) else {}),
             warnings=warnings,
             data=data,
             final={name: float(self.final[name]) for name in model.states},
@@ -154,7 +157,11 @@ class RunResult(Result):
 
         web = self.web
         status = [_status.NAMES.index(name) for name in self.data["status"].values]
-        options = {key: value for key, value in self.settings.items() if key not in ("model", "scheduled")}
+        options = {
+            key: value
+            for key, value in self.settings.items()
+            if key not in ("model", "scheduled", "schedule_table")
+        }
         return Run(
             web=web,
             years=jnp.asarray(self.data["year"].values),
@@ -165,4 +172,5 @@ class RunResult(Result):
             _status=jnp.asarray(status, jnp.int32),
             _options=tuple(options.items()),
             _notes=self.warnings[:-1] if self.failed else self.warnings,
+            _table=json.dumps(self.settings.get("schedule_table")),
         )

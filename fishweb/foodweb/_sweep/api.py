@@ -153,6 +153,7 @@ def sweep(
     if plan.values:
         settings["schedule"] = {path: values.tolist() for path, values in plan.values.items()}
         settings["first_year"], settings["notes"] = plan.first_year, list(plan.notes)
+        settings |= {"schedule_table": plan.table} if plan.table else {}
     if long_run and model.derivative_warnings:
         settings["notes"] = [*settings.get("notes", ()), *model.derivative_warnings]
     if relative:

@@ -12,14 +12,8 @@ from fishweb._core.errors import InputError
 from fishweb.io._cells import Cells, Column, fold, label, shown
 from fishweb.io._numbers import NumberReader
 from fishweb.io._select import kept
+from fishweb.io._units import differing, tonnes
 
-_TONNES = {
-    r"(metric )?(tonne|ton)s?|m?t": 1.0,
-    r"kilotonnes?|kt": 1e3,
-    r"kilograms?|kgs?": 1e-3,
-    r"pounds?|lbs?": 0.45359237e-3,
-}
-_MULTIPLES = {r"thousands?|1,?000s?|'?000s?": 1e3, r"millions?|1,?000,?000": 1e6}
 _RELATIVE = re.compile(r"index|relative|ratio|cpue|survey|gonad|egg|b ?/ ?b|[_ b]rel\b|per ", re.IGNORECASE)
 _SPAWNING = re.compile(r"ssb|spawning|mature|reproductive", re.IGNORECASE)
 
@@ -47,15 +41,6 @@ class Assessment(NamedTuple):
     size: Series
     recruitment: Series
     survey: Series
-
-
-def tonnes(unit: str) -> float | None:
-    """The weight of a unit such as "Thousand Pounds", or None if it is no plain weight."""
-    text, multiple = fold(unit), 1.0
-    for pattern, factor in _MULTIPLES.items():
-        text, count = re.subn(rf"^(?:{pattern}) (of )?| x (?:{pattern})$", "", text)
-        multiple *= factor**count
-    return next((multiple * size for form, size in _TONNES.items() if re.fullmatch(form, text)), None)
 
 
 def combined(table: Cells, operation: Callable[..., Any], *parts: Series) -> list[Any]:
@@ -95,9 +80,8 @@ def latest_assessments(table: Cells, stock: str, identity: Sequence[str]) -> Cel
             at = max(at for at in range(len(columns)) if options[-1][at] != options[-2][at])
             choice = table.file._where(columns[at].header, label(options[-2][at]))
             taken = ", ".join(f"{c.header} {label(v)}" for c, v in zip(columns, options[-1], strict=True))
-            remark = (
-                f"of {len(options)} assessments, that with {taken} was read. Choose another with {choice}."
-            )
+            remark = f"of {len(options)} assessments, that with {taken} was read."
+            remark += f" Read another alone with {choice}."
             remarks[own[0]] = remark
     years = table.find("year")[0]  # Every analysis uses these, and so passes the remarks on.
     marked = [dataclasses.replace(c, remarks=remarks) if c is years else c for c in table.columns]
@@ -118,7 +102,9 @@ def _biomass(table: Cells, stock: Assessment) -> Series:
         advice = table.file._mapping("biomass", found.header)
         remark = f"{found} and the catch, {stock.catch}, cannot be added, so there is no biomass."
         return Series(
-            found.header, [None] * len(found.cells), remark=f"{remark} To use it as it is, give {advice}."
+            found.header,
+            [None] * len(found.cells),
+            remark=f"{remark} To use it as it is, choose that stock and give {advice}.",
         )
     remark = None if found is stock.total_biomass else f"the biomass is {found}"
     if own and catch and own != catch:
@@ -164,10 +150,21 @@ def with_role_columns(
     roles = {role: derive for role, derive in _ROLES.items() if role in wanted}
     if "exploitation rate" in wanted and "catch" not in wanted:
         roles["exploitation_rate"] = _exploitation_rate
-    size = len(names.cells)
-    made: dict[str, Any] = {role: ([None] * size, [role] * size, [None] * size) for role in roles}
+    count = len(names.cells)
+    made: dict[str, Any] = {role: ([None] * count, [role] * count, [None] * count) for role in roles}
+    unconverted: dict[str, list[str | None]] = {}
     for members in by_stock(names).values():
         own = assessment(members)
+        for size in (size for size in (own.total_biomass, own.size) if size and own.catch):
+            if (
+                differing([size.unit, own.catch.unit])
+                and fold(size.header) in wanted
+                and "biomass" not in wanted
+            ):
+                remark = (
+                    f"{size} was not converted to the catch's {own.catch.unit}, as it was chosen by name."
+                )
+                unconverted.setdefault(size.header, [None] * len(names.cells))[members[0]] = remark
         for role, (cells, origins, remarks) in made.items():
             series = roles[role](table, own)
             remarks[members[0]] = series.remark
@@ -175,8 +172,12 @@ def with_role_columns(
                 cells[position], origins[position] = cell, series.header
     columns = [Column(role, c, names.rows, o, remarks=r) for role, (c, o, r) in made.items()]
     if "stock" in wanted:
-        columns.append(dataclasses.replace(names, header="stock", origins=[names.header] * size))
+        columns.append(dataclasses.replace(names, header="stock", origins=[names.header] * count))
     # A column that the user added keeps the role that it is named after.
     added = [c for c in columns if not table.find(c.header) or c.header in map(fold, set(c.origins or ()))]
-    others = [c for c in table.columns if all(fold(c.header) != new.header for new in added)]
+    others = [
+        dataclasses.replace(column, remarks=unconverted.get(column.header, column.remarks))
+        for column in table.columns
+        if all(fold(column.header) != new.header for new in added)
+    ]
     return dataclasses.replace(table, columns=[*added, *others], export_stock=stock)

@@ -1,9 +1,11 @@
 """ICES Stock Assessment Graphs, as the website and the icesSAG package write them."""
 
-import operator
 import re
 from collections.abc import Collection
 
+import numpy as np
+
+from fishweb._core.text import counted
 from fishweb.io._cells import Cells, fold, label, shown
 from fishweb.io._exports.assessments import (
     Assessment,
@@ -12,6 +14,7 @@ from fishweb.io._exports.assessments import (
     latest_assessments,
     with_role_columns,
 )
+from fishweb.io._units import tonnes
 
 _CATCH_UNITS = "CatchesLadingsUnits", "CatchesLandingsUnits", "units"  # The first is ICES's own spelling.
 
@@ -42,12 +45,18 @@ def with_roles(table: Cells, wanted: Collection[str]) -> Cells | None:
             return next((label(cell) for cell in series(*names).cells if cell is not None), "")
 
         age = text("RecruitmentAge")
-        catch = _catch(table, series("Catches"), series("Landings"), series("Discards"))
+        landings = series("Landings") or series("OfficialLandings")
+        catch = _catch(
+            table, series("Catches"), [landings, *map(series, ("Discards", "IBC", "Unallocated_Removals"))]
+        )
+        size_unit = text("StockSizeUnits")
         return Assessment(
-            catch=(catch or _instead(catch, series("OfficialLandings")))._replace(unit=text(*_CATCH_UNITS)),
-            total_biomass=series("TBiomass")._replace(unit=text("TotalBiomassUnits")),
+            catch=catch._replace(unit=text(*_CATCH_UNITS)),
+            total_biomass=series("TBiomass")._replace(
+                unit=text("TotalBiomassUnits") or (size_unit if tonnes(size_unit) else "tonnes")
+            ),
             size=series("StockSize", "SSB")._replace(
-                description=text("StockSizeDescription"), unit=text("StockSizeUnits")
+                description=text("StockSizeDescription"), unit=size_unit
             ),
             recruitment=series("Recruitment")._replace(
                 remark=f"recruits are counted at age {age}, so check the lag."
@@ -60,24 +69,27 @@ def with_roles(table: Cells, wanted: Collection[str]) -> Cells | None:
     return with_role_columns(table, stock, wanted, assessment)
 
 
-def _instead(empty: Series, other: Series) -> Series:
-    remark = f"{shown(empty.header)} is empty, so the catch is {shown(other.header)}."
-    return other._replace(remark=remark) if other else empty
+def _catch(table: Cells, catches: Series, parts: list[Series]) -> Series:
+    """`Catches`, but in a year where that is empty or 0, the sum of the parts, led by the landings."""
+    parts = [parts[0], *filter(None, parts[1:])]
 
+    def filled(whole: np.ndarray, landings: np.ndarray, *more: np.ndarray) -> np.ndarray:
+        removals = landings + np.nansum([np.zeros_like(landings), *more], axis=0)
+        return np.where(np.isnan(whole) | ((whole == 0) & (removals > 0)), removals, whole)
 
-def _catch(table: Cells, catches: Series, landings: Series, discards: Series) -> Series:
-    if catches:
-        more = catches.cells.count(None) - landings.cells.count(None)
-        remark = (
-            f"{shown(catches.header)} has {more} years fewer than {shown(landings.header)}, "
-            f"which {table.file._mapping('catch', landings.header)} would take."
+    lacking = [
+        at for at, cell in enumerate(catches.cells) if cell is None or re.fullmatch("[0.,]+", label(cell))
+    ]
+    if all(parts[0].cells[at] is None for at in lacking):
+        return catches
+    cells, header = combined(table, filled, catches, *parts), " + ".join(part.header for part in parts)
+    if not (years := sum(bool(cells[at]) for at in lacking)):
+        return catches
+    if not catches:
+        return Series(
+            header, cells, remark=f"{shown(catches.header)} is empty, so the catch is {shown(header)}."
         )
-        return catches._replace(remark=remark if more > 1 else None)
-    known = [(a is None, b is None) for a, b in zip(landings.cells, discards.cells, strict=True)]
-    if landings and (False, True) not in known:
-        cells = combined(table, operator.add, landings, discards)
-        landings = Series(f"{landings.header} + {discards.header}", cells)
-    elif discards:
-        partial = _instead(catches, landings)
-        return partial._replace(remark=f"{partial.remark} Discards cover only some years, and were left out.")
-    return _instead(catches, landings)
+    remark = (
+        f"{shown(catches.header)} is empty or 0 in {counted(years, 'year')}, whose catch is {shown(header)}."
+    )
+    return Series(catches.header, cells, remark=remark)

@@ -21,7 +21,7 @@ from fishweb.mar._model.arguments import checked_fit_options
 from fishweb.mar._model.design import Design, Estimate, build, input_rows
 from fishweb.mar._model.identities import with_identities
 from fishweb.mar._model.properties import long_run, run_forward, stability, with_point
-from fishweb.mar._model.seasons import season_terms
+from fishweb.mar._model.seasons import sampled_unevenly, season_terms
 from fishweb.mar._model.series import Series, held_values, prepare
 from fishweb.mar._model.support import shortfall
 
@@ -227,7 +227,7 @@ def autoregression_model(data: TableSource, **options: Any) -> Callable[[], None
     return _bayes.posterior_model(design, options["priors"], shrinkage=options["shrinkage"]).__call__
 
 
-def _set_up(data: TableSource, options: Mapping[str, Any]) -> tuple[Series, Design, Table, dict[str, float]]:
+def _set_up(data: TableSource, options: dict[str, Any]) -> tuple[Series, Design, Table, dict[str, float]]:
     def some(*names: str) -> dict[str, Any]:
         return {name: options[name] for name in names}
 
@@ -239,9 +239,16 @@ def _set_up(data: TableSource, options: Mapping[str, Any]) -> tuple[Series, Desi
         covariate_lags=options["covariates"],
         **some("years", "states", "log", "standardise", "lag", "standardise_covariates"),
     )
+    seasons = season_terms(series, options["season"], options["harmonics"])
+    if seasons.size and sampled_unevenly(series) and options["interactions"] != "random-walk":
+        # Series are centred on the mean of the seasons sampled, which is then not the year's.
+        if not options["intercept"]:
+            added = "The seasons were sampled unevenly, so the model has an intercept, as with --intercept."
+            series = dataclasses.replace(series, warnings=(*series.warnings, added))
+        options["intercept"] = True
     design = build(
         series,
-        seasons=season_terms(series, options["season"], options["harmonics"]),
+        seasons=seasons,
         # AICc compares maxima.
         peak=options["peak"].replace("auto", "highest" if options["search"] else "prefer-interior"),
         **some("interactions", "intercept", "trend", "forbid", "force", "fix", "method", "initial"),

@@ -7,12 +7,19 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
+from fishweb._core.text import some
 from fishweb.mar._model.design import Design
+from fishweb.mar._model.seasons import season_counts
 from fishweb.mar._model.series import Series
 
 
 def before_fitting(series: Series, design: Design, options: Mapping[str, Any]) -> list[str]:
     found = _gap_warnings(series, design) + _seasons_left_out(series, design)
+    if design.seasons.size and len(unseen := np.flatnonzero(~season_counts(series).any(axis=1))):
+        found.append(
+            f"Nothing was observed in {some(np.take(series.clock.seasons, unseen), 12)}. Levels and risks "
+            "in those seasons only extend the curve fitted to the others, and may be far off."
+        )
     uncentred = np.abs(np.nanmean(design.y, axis=0)) > 2 * design.spread
     if uncentred.any() and not options["intercept"] and options["interactions"] != "random-walk":
         found.append("The series are far from zero and there is no intercept, which distorts B. Add one.")

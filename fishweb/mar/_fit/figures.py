@@ -93,8 +93,9 @@ def seasons(fit: Fit) -> Figure:
     figure, axes = panels(len(names), columns=min(len(names), 2), size=(5.0, 2.6))
     for axis, name in zip(axes, names, strict=True):
         own = table[table["response"] == name]
-        axis.plot(own["season"], own[shown], "o-", color=BLUE, markersize=3, label="Estimate, 95%")
         bounds = own[f"{shown}_lower"], own[f"{shown}_upper"]
+        words = "Estimate" + ", 95%" * bool(bounds[0].notna().any())
+        axis.plot(own["season"], own[shown], "o-", color=BLUE, markersize=3, label=words)
         axis.fill_between(own["season"], *bounds, color=BLUE, alpha=0.2, linewidth=0)
         axis.set(title=name, xlabel="Season", ylabel=label)
     return _legend(figure)

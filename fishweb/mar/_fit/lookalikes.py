@@ -1,7 +1,7 @@
 """Columns that sit beside the stocks and are not stocks: totals, row numbers, errors, catches and rates."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,9 +31,18 @@ def words(header: str) -> list[str]:
     return re.findall(r"[lu]95|[^\W\d_]+|\d+", header)
 
 
+def _words_beside(header: str, names: Iterable[str]) -> set[str]:
+    """`Fcod` and `secod` are two words where `cod` is among the names."""
+    for name in (name.casefold() for name in names if name != header and len(name) > 2):
+        for rest in (header.casefold().removesuffix(name), header.casefold().removeprefix(name)):
+            if rest != header.casefold() and rest in _RATES | _ERRORS | _CATCHES:
+                return {rest, *words(name)}
+    return set(words(header))
+
+
 def fishing_role(header: str, series: Sequence[str]) -> tuple[str, str | None] | None:
     """The role that a header such as `F` or `landings_cod` suggests, and the series that it names."""
-    own = set(words(header))
+    own = _words_beside(header, series)
     named = [name for name in series if name != header and set(words(name)) < own]
     stock = max(named, key=len, default=None)
     rest = {word for word in own - set(words(stock or "")) if not word.isdecimal()} - _OF_FISHING
@@ -98,7 +107,7 @@ def _counts_rows(values: np.ndarray) -> bool:
 
 def _uncertainty(name: str, table: pd.DataFrame) -> str | None:
     marks = _ERRORS | _LOWER | _UPPER | _EITHER
-    own = set(words(name))
+    own = _words_beside(name, table.columns)
     if not own & marks or _are_codes(name, list(table.columns)):
         return None
     subject = own - marks - _FILLERS - _UNITS
@@ -106,6 +115,7 @@ def _uncertainty(name: str, table: pd.DataFrame) -> str | None:
         other
         for other in table.columns
         if subject <= set(words(other))
+        and other != name
         and not own & marks <= set(words(other))
         and not (set(words(other)) - subject) & marks
     ]

@@ -60,7 +60,8 @@ def read_columns(
     except InputError as error:
         if not _LAYOUT_FAULT.search(str(error)) or named:
             raise
-        raise InputError(f"{error} If a column names the stocks, give it the role stock.") from None
+        months = " If one gives the months, give it the role month." * ("Keep one" in str(error))
+        raise InputError(f"{error} If a column names the stocks, give it the role stock.{months}") from None
     table, clock, span = read.table, read.clock, read.parts["biomass"].index.to_numpy()
     if span.max() - span.min() >= MOST_STEPS:
         raise InputError(
@@ -100,13 +101,14 @@ def _notices(read: _Read, fishing: Mapping[str, list[str]], *, asked: bool) -> l
 
     found = [
         f"{where}: {shown(name)} {reason}, so it was not fitted as a stock."
-        + f" To fit it, name it, as in {option([name])}." * ("fishing" not in reason)
+        + f" To fit it, name it, as in {option([*names, name])}." * ("fishing" not in reason)
         for name, reason in read.left_out.items()
         if not any(name in headers for headers in fishing.values())
     ]
     found += [
-        f"{where}: {some(map(shown, headers))} looks like fishing, and was not used. To use it, give "
-        f"{read.table.column_advice(role, headers[0])}."
+        f"{where}: {' or '.join(map(shown, headers[:8]))} looks like fishing, and was not used. To use it"
+        + f" for {role.rpartition('.')[0]}" * ("." in role)
+        + f", give {read.table.column_advice(role, headers[0])}."
         for role, headers in fishing.items()
     ]
     doubtful = [name for name in names if may_be_uncertainty(name)]

@@ -105,6 +105,8 @@ class Fit(PosteriorMixin, Result):
         lines = [f"MAR(1) of {of}{', '.join(self.data['series'].values)}, {self._span()}, by {how}."]
         if form := _FORMS.get(self.settings["process_covariance"]):
             lines.append(form)
+        if held := [name for name in self.settings.get("fix") or () if name.startswith(("Sigma", "Q", "R"))]:
+            lines.append(f"Held as given, and not estimated: {', '.join(held)}.")
         if common := self.settings.get("common"):
             lines.append(f"The same for all series: {', '.join(common)}.")
         if self.seasons is not None:

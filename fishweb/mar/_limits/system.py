@@ -124,7 +124,9 @@ def _from_fit(fit: Fit, most_draws: int) -> System:
         rate_unit="as fitted",
         limits=np.full(len(stocks), -np.inf),
         draw_kind="bootstrap" if fit.posterior_groups is None else "posterior",
-        warnings=tuple(f"From the fit: {warning}" for warning in fit.warnings),
+        warnings=tuple(
+            f"From the fit: {warning}" for warning in fit.warnings if "another scale" not in warning
+        ),
     )
     for place, name in enumerate(data["series"].values[first]):
         if name in fit.limits:

@@ -41,6 +41,17 @@ def season_terms(series: Series, form: str, harmonics: int) -> pd.DataFrame:
     return pd.DataFrame(terms, index=pd.Index(names))
 
 
+def season_counts(series: Series) -> np.ndarray:
+    """The values of each series (columns) in each season (rows)."""
+    count = series.clock.per_year
+    return np.eye(count)[series.steps % count].T @ ~np.isnan(series.values)
+
+
+def sampled_unevenly(series: Series) -> bool:
+    counts = season_counts(series)
+    return bool((counts.min(axis=0) < 0.75 * counts.max(axis=0)).any())
+
+
 def yearly_cycle(B: np.ndarray, forcing: np.ndarray, stable: np.ndarray) -> np.ndarray:
     """The periodic solution of m[s] = B m[s-1] + forcing[s], with axes (draw, season, state).
 

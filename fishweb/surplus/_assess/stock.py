@@ -20,7 +20,7 @@ _INDEX_HEADER = re.compile(r"index|cpue|lpue|survey", re.IGNORECASE)
 _NOT_AN_INDEX = re.compile(
     r"(?<![a-z])(se|sd|cv|std|stdev|err|error|var|variance|ci|lo|hi|low|high|lower|upper|lwr|upr|min|max|"
     r"log|ln|n|time|year|month|effort|name|id|units?|[lu]c[il]|limits?|bounds?|sigma|"
-    r"hauls?|tows?|stations?|sets|trips|samples?|days|hours|depth|date)(?![a-z])"
+    r"hauls?|tows?|stations?|sets|trips|samples?|days|hours|depth|date|nao|amo|pdo|enso|climate|sst|temp|temperature)(?![a-z])"
 )
 
 
@@ -120,7 +120,8 @@ def _found_indices(
 
 def _counts_rows(cells: Any) -> bool:
     numbers = np.sort(np.asarray(pd.to_numeric(cells, errors="coerce"), float))
-    return bool(np.all(np.diff(numbers) == 1) and numbers[0] % 1 == 0)
+    steps = np.diff(numbers)  # Rows that were deleted leave a few longer ones.
+    return bool(len(steps) and np.all(numbers % 1 == 0) and steps.min() >= 1 and np.mean(steps == 1) >= 0.8)
 
 
 def _name(table: Table) -> str:

@@ -21,6 +21,7 @@ STANDARDISATIONS = ("z-score", "centre", "none")
 ONLY_STOCK = "stock"
 # A fast-growing stock can yield more than its biomass in a year, but not this many times its largest.
 _IMPOSSIBLE_RATIO = 10
+_TINY_RATE = 0.002  # Catch in thousands of the biomass's unit stays below this.
 _YEARS_PER_BLOCK = 32
 
 
@@ -124,6 +125,8 @@ def _is_constant(values: np.ndarray) -> bool:
 def _prepare(rows: dict[str, np.ndarray], needed: list[str], source: Table, standardise: str) -> _Stock:
     given = "production" in source.frame
     for role in needed if given else [role.replace("production", "catch") for role in needed]:
+        if np.isnan(rows[role]).all() and source.exported and role not in source.settings.get("columns", ()):
+            raise _Unusable(f"the export has no {role} for it that can be used. Choose it alone to see why")
         if np.isnan(rows[role]).all():
             raise _Unusable(
                 f"its column {source.headers[role]!r} is empty. Fill it in, or choose another with "
@@ -166,6 +169,15 @@ def _data_warnings(rows: pd.DataFrame, usable: Mapping[str, _Stock], skipped: Ma
         found.append(f"So were {some(list(skipped)[10:])}.")
     if places := [f"{name} {year}" for name, stock in usable.items() for year in stock.incomplete]:
         found.append(f"Missing values rule out {counted(len(places), 'year')}: {some(places)}.")
+    biomass = rows.groupby("stock", sort=False)["biomass"]
+    empty = rows[(rows["biomass"] == 0) & (biomass.shift(-1) > 0)]
+    if places := [f"{name} {year}" for name, year in zip(empty["stock"], empty["year"], strict=True)]:
+        found.append(f"Biomass is 0, and then returns, in {some(places)}. Leave it blank if it is unknown.")
+    rates = (rows["catch"] / rows["biomass"]).groupby(rows["stock"], sort=False).max()
+    if light := [name for name, rate in rates.items() if 0 < rate < _TINY_RATE]:
+        found.append(
+            f"Catch is never {_TINY_RATE:.1%} of biomass in {some(light)}. Check that they share a unit."
+        )
     heavy = rows[rows["catch"] > rows["biomass"]]
     if places := [f"{name} {year}" for name, year in zip(heavy["stock"], heavy["year"], strict=True)]:
         found.append(

@@ -7,6 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fishweb import InputError, age, datasets
+from fishweb.age._data.at_age import notes_of
+from fishweb.age._data.tables import read_at_age
 
 CATCH = [[800, 400, 200, 100], [900, 300, 100, 30]]
 CELLS = [(1990 + y, a + 1, c) for y, row in enumerate(CATCH) for a, c in enumerate(row)]
@@ -135,7 +137,8 @@ def test_biology_may_run_past_the_catch_and_misstate_its_content(shared):
 
 def test_a_wrong_unit_fails_the_sum_of_products(stock):
     assert age.read_stock(datasets.path("lowestoft")).warnings == ()
-    assert "off the reported catch in 2001" in age.read_stock(stock("weight", "0.0275", "27.5")).warnings[0]
+    total, slip = age.read_stock(stock("weight", "0.0275", "27.5")).warnings[:2]
+    assert "year 2001, age 3" in slip and "off the reported catch in 2001" in total
 
 
 def test_swapped_files_are_noticed(stock):
@@ -291,3 +294,28 @@ def test_real_files_of_flr_sam_and_fsa(shared):
     walleye = pd.read_csv(folder / "WalleyeKS.csv").query("age >= 2").groupby("reservoir")
     slopes = [np.polyfit(own["age"], np.log(own["catch"]), 1)[0] for _, own in walleye]
     np.testing.assert_allclose(-age.catch_curve(folder / "WalleyeKS.csv", ages=(2, None)).table["z"], slopes)
+
+
+@pytest.mark.parametrize(
+    ("role", "rows", "factor", "words"),
+    [
+        ("weight", [2], 1000, "year 2000, age 3: the weight, 1400, differs"),
+        ("weight", range(10, 15), 1000, "year 2002, age 1: the weight, 200, differs"),
+        ("natural_mortality", [1, 6, 11], 10, "age 2: the natural_mortality, 2, differs"),
+        ("catch_weight", range(15), 1000, "The catch_weight reaches 2000, but the weight only 2"),
+    ],
+)
+def test_a_slip_in_a_short_table_of_life_history_is_named(role, rows, factor, words):
+    weights = [0.2, 0.9, 1.4, 1.8, 2.0] * 3
+    table = pd.DataFrame({"year": np.repeat([2000, 2001, 2002], 5), "age": [1, 2, 3, 4, 5] * 3})
+    table = table.assign(weight=weights, catch_weight=weights, natural_mortality=0.2)
+    roles = ["weight", "catch_weight", "natural_mortality"]
+    assert notes_of(read_at_age(table, roles)) == []
+    table.loc[list(rows), role] *= factor
+    assert words in " ".join(notes_of(read_at_age(table, roles)))
+
+
+def test_a_total_beside_the_lakes_is_no_lake():
+    counts = pd.DataFrame({"age": [2, 3, 4, 5], "north": [80, 40, 20, 10], "south": [270, 90, 30, 10]})
+    curves = age.catch_curve(counts.assign(Total=counts["north"] + counts["south"]), by="lake", ages=(2, 5))
+    assert curves.table["lake"].tolist() == ["north", "south"] and "a total" in " ".join(curves.warnings)

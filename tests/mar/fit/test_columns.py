@@ -78,7 +78,9 @@ def test_a_total_among_the_stocks_of_a_long_table_is_left_out(long_table, name):
     total = long_table.groupby("year", as_index=False)["biomass"].sum().assign(stock=name)
     table = pd.concat([long_table, total], ignore_index=True)
     found = read(table)[0]
-    assert sorted(found.biomass) == sorted(STOCKS) and f"--series {name}" in found.notices[0]
+    assert (
+        sorted(found.biomass) == sorted(STOCKS) and f"--series cod,herring,sprat,{name}" in found.notices[0]
+    )
     assert list(read(table, [name])[0].biomass) == [name]
 
 
@@ -165,3 +167,14 @@ def test_real_exports_read_with_no_more_than_the_stocks_names(shared, file, seri
     found = read(shared.parent / "faults" / "tables" / file, series)[0]
     assert list(found.biomass) == series and found.are_catches == catches
     assert list(found.rates) == ([] if catches else series)
+
+
+def test_a_prefix_without_a_break_marks_no_stock():
+    cod, sprat, error, rate = np.random.default_rng(0).lognormal(size=(4, 20))
+    table = pd.DataFrame(
+        {"year": range(1990, 2010), "cod": cod, "sprat": sprat, "SEcod": error, "Fcod": rate}
+    )
+    fit = fw.mar.fit(table, replicates=0, holdout=0)
+    assert list(fit.settings["series"]) == ["cod", "sprat"] and "'cod.exploitation': 'Fcod'" in " ".join(
+        fit.warnings
+    )

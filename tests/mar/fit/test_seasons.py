@@ -177,3 +177,13 @@ def test_advice_on_seasons_works(follow, monthly):
 def test_bad_times_are_refused_in_their_own_terms(quick_fit, monthly, change, options, message):
     with pytest.raises(fw.InputError, match=message):
         quick_fit(change(monthly), **options)
+
+
+def test_a_summer_survey_gets_an_intercept_and_so_no_false_persistence():
+    rng, months, level = np.random.default_rng(3), np.arange(480), np.zeros(480)
+    for month in months[1:]:
+        level[month] = 0.5 * level[month - 1] - 0.6 * np.cos(2 * np.pi * month / 12) + rng.normal(0, 0.1)
+    table = pd.DataFrame({"year": 1980 + months // 12, "month": 1 + months % 12, "sprat": np.exp(level)})
+    fit = fw.mar.fit(table[table["month"].between(4, 10)], season="fourier", replicates=0, holdout=0)
+    assert fit.matrices["B"].item() == pytest.approx(0.5, abs=0.1) and fit.settings["intercept"]
+    assert "Nothing was observed in Jan, Feb, Mar, Nov, Dec" in " ".join(fit.warnings)

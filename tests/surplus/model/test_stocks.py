@@ -147,3 +147,14 @@ def test_chosen_stocks_are_read_whatever_is_wrong_with_the_others(predators):
 def test_a_code_for_missing_in_the_covariate_is_named(predators):
     stocks = read_stocks(spoil(predators, "prey", -999, 2003), None, "prey", "z-score")[0]
     assert "row 58, column 'prey': -999 is unlike the other values" in stocks.warnings[0]
+
+
+def test_a_lone_zero_biomass_and_a_catch_in_thousands_are_named(predators):
+    def warned(data):
+        return " ".join(read_stocks(data, None, None, "z-score")[0].warnings)
+
+    assert "Biomass is 0, and then returns, in hake 2003" in warned(spoil(predators, "biomass", 0, 2003))
+    assert "Catch is never 0.2% of biomass in cod" in warned(
+        predators.assign(catch=predators["catch"] / 1000)
+    )
+    assert "never" not in warned(predators)
