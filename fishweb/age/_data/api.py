@@ -28,7 +28,7 @@ def read_stock(files: FilePath | Mapping[str, FilePath], *, tolerance: float = 0
     """
     tolerance = check_number("tolerance", tolerance, least=0)
     tables, warnings = _tables(files)
-    notes = notes_of(tables)
+    warnings += notes_of(tables)
     settings = {
         "files": {name: table.source for name, table in tables.items()},
         "data": {name: table.settings for name, table in tables.items()},
@@ -76,7 +76,7 @@ def read_stock(files: FilePath | Mapping[str, FilePath], *, tolerance: float = 0
                 f"{years}. "
                 "Check the units: thousands of fish, kg and tonnes."
             )
-    return StockData(at_age=at_age, sum_of_products=products, settings=settings, warnings=(*warnings, *notes))
+    return StockData(at_age=at_age, sum_of_products=products, settings=settings, warnings=tuple(warnings))
 
 
 def _tables(files: FilePath | Mapping[str, FilePath]) -> tuple[dict[str, AtAge], list[str]]:

@@ -137,7 +137,7 @@ def test_biology_may_run_past_the_catch_and_misstate_its_content(shared):
 
 def test_a_wrong_unit_fails_the_sum_of_products(stock):
     assert age.read_stock(datasets.path("lowestoft")).warnings == ()
-    total, slip = age.read_stock(stock("weight", "0.0275", "27.5")).warnings[:2]
+    slip, *_, total = age.read_stock(stock("weight", "0.0275", "27.5")).warnings
     assert "year 2001, age 3" in slip and "off the reported catch in 2001" in total
 
 
