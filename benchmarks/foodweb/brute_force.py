@@ -136,9 +136,14 @@ class Survey:
         edges: (direction, value, species before, species after, rare species that grew, whether on a ramp).
     """
 
-    def __init__(self, web, high):
+    def __init__(self, web, high, earlier=None):
+        """`earlier` holds the spans and edges of a finished survey, to which more starts can be added."""
         self.web, self.grid = web, np.linspace(0, high, GRID + 1)
         self.spans, self.edges, self._seen, self._open = [], [], set(), []
+        if earlier:
+            self.spans = [(tuple(present), *span) for present, *span in earlier["spans"]]
+            self.edges = [(way, at, tuple(before), *more) for way, at, before, *more in earlier["edges"]]
+            return
         for direction, first in ((1, 0), (-1, GRID)):
             present, state, _ = web.settle(web.start, self.grid[first])
             value = self.grid[first]

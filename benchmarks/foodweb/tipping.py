@@ -5,6 +5,7 @@
 Brute force takes about half a minute a web, and is kept in .cache/brute_force.
 """
 
+import contextlib
 import json
 import sys
 import tempfile
@@ -17,8 +18,12 @@ import tomli_w
 
 import fishweb as fw
 from benchmarks._measure import print_machine, timed
-from benchmarks.foodweb.brute_force import Survey, Web, choose_line
+from benchmarks.foodweb.brute_force import TRACE, Survey, Web, choose_line
 from benchmarks.foodweb.random_webs import random_web
+from fishweb.foodweb._solvers.batch import Batch
+from fishweb.foodweb._solvers.status import MAX_STEPS
+from fishweb.foodweb._tipping.analysis import Analysis
+from fishweb.foodweb._tipping.line import Line
 
 TOLERANCE = 0.01  # As a share of the line.
 PATIENCE = 8  # Slow species mislead brute force too, so in a dispute its runs are made so much longer.
@@ -57,6 +62,25 @@ def brute_force(seed, patience=1):
         CACHE.mkdir(parents=True, exist_ok=True)
         file.write_text(json.dumps(record))
     return json.loads(file.read_text())
+
+
+def with_our_attractors(model, record):
+    """Brute force misses small basins, so it is also started near each attractor that fishweb claims.
+
+    It still decides for itself whether the community lasts there, and where it ends.
+    """
+    web, path = load(model), f"{record['fished']}.fishing"
+    batch = Batch.of(web, [path], rtol=1e-5, max_steps=MAX_STEPS, engine="auto")
+    stretches = Analysis(Line(batch, np.zeros(1), path, 0, record["high"]), check=True)._ranges.stretches
+    solver, starts = Web(model, record["fished"], PATIENCE), []
+    for stretch in stretches:
+        middle = sum(stretch.span) / 2
+        state = dict(zip(batch.model.states, stretch.states_at(middle)[0], strict=True))
+        state = np.array([state[name] for name in solver.names])
+        starts.append((solver.scaled(state, ~np.array(stretch.present), TRACE), middle * record["high"]))
+    survey = Survey(solver, record["high"], record)
+    survey.add(starts)
+    return as_record(survey, record["fished"])
 
 
 def _covered(spans, values):
@@ -146,17 +170,28 @@ def judge(seed, record):
     line, species = (f"{record['fished']}.fishing", (0, record["high"])), list(model["species"])
     seconds, result = timed(lambda: fw.foodweb.tipping_points(load(model), *line, progress=False))
     other = fw.foodweb.tipping_points(load(disguised(model, 907.0)), *line, progress=False)
-    wrong = [text for each in (result, other) for text in differences(each, record, species)]
-    if wrong and not isinstance(patient := brute_force(seed, PATIENCE), str):
+
+    def disputed():
+        """Each of the two results answers for itself: a warning in one does not excuse the other."""
+        quiet = [each for each in (result, other) if not each.failed]
+        return [text for each in quiet for text in differences(each, record, species)]
+
+    if disputed() and not isinstance(patient := brute_force(seed, PATIENCE), str):
         print(f"{seed:4} differs from brute force, which is repeated with longer runs")
-        wrong = [text for each in (result, other) for text in differences(each, patient, species)]
-    moved = changes(result, other, species)
-    verdict = "flagged" if result.failed or other.failed else "silently wrong" if wrong or moved else "right"
+        record = patient
+    if disputed():
+        print(f"{seed:4} still differs, so brute force is also started from fishweb's attractors")
+        with contextlib.suppress(ArithmeticError):
+            record = with_our_attractors(model, record)
+    wrong = disputed()
+    flagged = result.failed or other.failed
+    moved = [] if flagged else changes(result, other, species)
+    verdict = "silently wrong" if wrong or moved else "flagged" if flagged else "right"
     print(
         f"{seed:4} {len(species)} species {seconds:5.1f} s  {verdict}",
         *wrong,
         *moved,
-        *result.warnings,
+        *(result.warnings or other.warnings),
         sep="\n      ",
         flush=True,
     )

@@ -59,7 +59,12 @@ def check(follower: Follower) -> Checked:
         for span, shares in intervals.items():
             own = [_row(ranges, species, share, fates[_key(ranges, share)]) for share in shares]
             rows += own
-            warnings += _warnings(line, span, own)
+            passing = [
+                r for r, at in zip(own, shares, strict=True) if _left(_key(ranges, at), species, fates)
+            ]
+            warnings += _warnings(line, span, own) or _transient(line, span, passing)
+            for row in passing:
+                row["verdict"] = "disagrees"
     return Checked(ranges, rows, warnings)
 
 
@@ -153,6 +158,23 @@ def _row(ranges: Ranges, species: int, share: float, fates: Fates) -> dict[str, 
         verdict = "agrees"
     values = line.species[species], _STATED[tuple(stated.tolist())], len(own), kept, lost, undecided, verdict
     return {line.path: line.value(share), **dict(zip(COLUMNS, values, strict=True))}
+
+
+def _left(key: tuple[Any, ...], species: int, fates: dict[Any, Fates]) -> bool:
+    """Whether every run that began on a stated attractor with this species lost it."""
+    share, *stated = key
+    holding = [stretch.present[species] for stretch in stated for _ in stretch.states_at(share)]
+    own = fates[key].species[species, 1 : 1 + len(holding)][holding]  # They follow the model's start.
+    return bool(len(own) and (own == LOST).all())
+
+
+def _transient(line: Line, span: Span, rows: list[dict[str, Any]]) -> list[str]:
+    return [
+        f"From {line.path} {extent(*line.value(np.array(span)))}, the state with {row['species']} may not "
+        f"last: at {row[line.path]:.4g}, plain runs that began in it lost {row['species']}. Chaos can go on "
+        "for centuries before it loses a species. Treat it as lost there."
+        for row in rows[:1]
+    ]
 
 
 def _warnings(line: Line, span: Span, rows: list[dict[str, Any]]) -> list[str]:
