@@ -2,7 +2,7 @@
 
     python -m benchmarks.foodweb.tipping [WEBS] [FIRST_SEED]
 
-Brute force takes about half a minute a web, and is kept in .cache/brute_force.
+Brute force takes from seconds to a quarter of an hour a web, and is kept in .cache/brute_force.
 """
 
 import contextlib
@@ -206,7 +206,7 @@ def main(webs=50, first=0):
             timed(lambda c=check: fw.foodweb.tipping_points(*baltic, check=c, progress=False))[0]
             for check in (True, False)
         ]
-        for _ in range(6)
+        for _ in range(16)
     ]
     checked, unchecked = np.min(times[1:], axis=0)
     print(

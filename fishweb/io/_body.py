@@ -52,7 +52,7 @@ def fill_columns(table: Cells, rows: list[Row], wanted: Collection[str]) -> None
         headers = _fitted_to_rows(table, headers, body)
         if broken := {row.number for row in table.broken}:
             body = [row for row in body if row.number not in broken]
-    width = max(len(headers), max(extent(row.cells) for row in body))
+    width = max([len(headers), *(extent(row.cells) for row in body if len(row.cells) > len(headers))])
     if width * len(body) > MOST_CELLS:
         raise too_many_cells(table.name)
     numbers = [row.number for row in body]

@@ -57,7 +57,7 @@ def _merged(lines: list[list[str]], wanted: Collection[str]) -> list[str]:
 
 def _detect_header(table: Cells, rows: list[Row], wanted: Collection[str]) -> list[Row]:
     first, _ = table.file.rows or (None, None)
-    sample = [row for row in rows if not is_comment(row)][:HEADER_SEARCH_ROWS]
+    sample = list(itertools.islice(itertools.filterfalse(is_comment, rows), HEADER_SEARCH_ROWS))
     if not sample:
         raise InputError(f"{table.name} holds only comments. Give a table with a header row and data.")
     if first is not None and (block := _header_above(rows, first, wanted)):

@@ -24,7 +24,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 _NUMBER = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
 _COMMON = dict.fromkeys(map(ord, " \u202f\u2009'\u2019")) | {0x2212: "-", 0x2013: "-"}
 _PLAIN = {".": _COMMON | {ord(","): None}, ",": _COMMON | {ord("."): None, ord(","): "."}}
-_NOT_PLAIN = re.compile(r"[^-+.0-9eE]")
+_NOT_PLAIN = re.compile(r"[^-+.0-9eE\t]")
 _INFINITE = {"inf": math.inf, "Inf": math.inf, "-inf": -math.inf, "-Inf": -math.inf}
 
 _MONTH = r"(?:0?[1-9]|1[0-2])"
@@ -53,13 +53,18 @@ def is_number(cell: Any) -> bool:
 
 
 def is_numeric(column: Column) -> bool:
-    return _plain_numbers(column) is not None or all(cell is None or is_number(cell) for cell in column.cells)
+    return _plain_numbers(column, _text(column)) is not None or all(
+        cell is None or is_number(cell) for cell in column.cells
+    )
 
 
-def _plain_numbers(column: Column) -> np.ndarray | None:
+def _text(column: Column) -> str:
+    return "\t".join([cell for cell in column.cells if type(cell) is str])
+
+
+def _plain_numbers(column: Column, text: str) -> np.ndarray | None:
     """A quick way through the usual column, which has only digits and decimal points."""
-    texts = "".join([cell for cell in column.cells if type(cell) is str])
-    if _NOT_PLAIN.search(texts) or not set(map(type, column.cells)) <= {str, int, float, type(None)}:
+    if _NOT_PLAIN.search(text) or not set(map(type, column.cells)) <= {str, int, float, type(None)}:
         return None
     try:
         return np.array([math.nan if cell is None else float(cell) for cell in column.cells])
@@ -83,13 +88,12 @@ def year_of_date(cell: Any) -> int | None:
     return None
 
 
-def _marks_shown(column: Column) -> tuple[dict[str, int], int | None]:
+def _marks_shown(column: Column, text: str) -> tuple[dict[str, int], int | None]:
     """The first cell that only each decimal mark can explain, and the first that both explain differently."""
     proofs: dict[str, int] = {}
     doubt = None
     point, comma = _NUMBER["."].fullmatch, _NUMBER[","].fullmatch
-    text = "\n".join([cell for cell in column.cells if isinstance(cell, str)])
-    points_only = "," not in text and not re.search(r"\.[^.\n]*\.", text)
+    points_only = "," not in text and not re.search(r"\.[^.\t]*\.", text)
     for position, cell in enumerate(column.cells if "." in text or "," in text else ()):
         if points_only and proofs:
             break  # Nothing further could speak for the comma.
@@ -126,8 +130,9 @@ class NumberReader:
 
     def numbers(self, column: Column, *, years: bool = False) -> np.ndarray:
         """Floats, with NaN where a value is missing."""
-        mark = self._decimal_mark(column, years)
-        if mark == "." and (quick := _plain_numbers(column)) is not None:
+        text = _text(column)
+        mark = self._decimal_mark(column, text, years)
+        if mark == "." and (quick := _plain_numbers(column, text)) is not None:
             return quick
         matches, plain = _NUMBER[mark].fullmatch, _PLAIN[mark]
         values = np.full(len(column.cells), np.nan)
@@ -196,11 +201,11 @@ class NumberReader:
             f"or name it as a code for missing with {file._option('missing', label(cell)[:200])}."
         )
 
-    def _decimal_mark(self, column: Column, years: bool) -> str:
+    def _decimal_mark(self, column: Column, text: str, years: bool) -> str:
         table = self._table
         if table.file.decimal:
             return DECIMAL_NAMES[table.file.decimal]
-        proofs, doubt = _marks_shown(column)
+        proofs, doubt = _marks_shown(column, text)
         if len(proofs) == 2:
             first, second = sorted(proofs.values())
             raise table.error(
@@ -239,6 +244,6 @@ class NumberReader:
                 mark
                 for column in self._table.columns
                 if is_numeric(column)
-                for mark in _marks_shown(column)[0]
+                for mark in _marks_shown(column, _text(column))[0]
             }
         return self._marks

@@ -133,7 +133,7 @@ def read_roles(
 def _check_empty(table: Cells, chosen: dict[str, Column], request: Request) -> None:
     for role in request.needed:
         column = chosen[role]
-        if role in request.measures and column.cells.count(None) == len(column.cells):
+        if role in request.measures and all(cell is None for cell in column.cells):
             if role in request.required and (reasons := remarks(table, [column])):
                 raise InputError(reasons[0])
             table.notices.append(f"{table.name}: the column {some(map(shown, column.sources), 3)} is empty.")

@@ -5,6 +5,7 @@ import pytest
 
 from fishweb.foodweb import from_equations, tipping_points
 from fishweb.foodweb._tipping import analysis, diagram, following
+from fishweb.foodweb._tipping import check as checking
 from fishweb.foodweb._tipping.continuation import follow
 
 
@@ -94,3 +95,18 @@ def test_cycles_that_never_settle_get_one_message():
     )
     found = tipping_points(web, "fishing", (0.5, 1))
     assert found.failed and "No attractor" not in found.summary()
+
+
+def test_a_stated_attractor_that_the_runs_leave_is_reported(crowded, monkeypatch):
+    """As with chaos that ends: other starts keep the species, so their count alone would agree."""
+    plain_runs = checking.plain_runs
+
+    def fickle(line, starts):
+        fates = plain_runs(line, starts)
+        fates.species[:, [not start.brief and len(start.stated) > 1 for start in starts]] = checking.LOST
+        return fates
+
+    monkeypatch.setattr(checking, "plain_runs", fickle)
+    found = tipping_points(crowded, "fishing", (0, 2))
+    (warning,) = found.warnings
+    assert "From fishing 1 to 1.25, the state with cod may not last" in warning
