@@ -173,7 +173,7 @@ def _data_warnings(rows: pd.DataFrame, usable: Mapping[str, _Stock], skipped: Ma
     empty = rows[(rows["biomass"] == 0) & (biomass.shift(-1) > 0)]
     if places := [f"{name} {year}" for name, year in zip(empty["stock"], empty["year"], strict=True)]:
         found.append(f"Biomass is 0, and then returns, in {some(places)}. Leave it blank if it is unknown.")
-    rates = (rows["catch"] / rows["biomass"]).groupby(rows["stock"], sort=False).max()
+    rates: Any = (rows["catch"] / rows["biomass"]).groupby(rows["stock"], sort=False).max()
     if light := [name for name, rate in rates.items() if 0 < rate < _TINY_RATE]:
         found.append(
             f"Catch is never {_TINY_RATE:.1%} of biomass in {some(light)}. Check that they share a unit."
