@@ -11,7 +11,7 @@ from fishweb.foodweb._tipping import words
 from fishweb.foodweb._tipping.findings import Findings, Row
 from fishweb.foodweb._tipping.zones import Span, spans
 
-_RANKS_SHOWN, _THRESHOLDS_SHOWN = 8, 6
+_RANKS_SHOWN, _THRESHOLDS_SHOWN = 8, 4
 
 
 def summary(found: Findings) -> str:

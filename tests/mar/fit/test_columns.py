@@ -97,7 +97,7 @@ def test_advice_on_columns_works(follow, long_table, wide_table):
 @pytest.mark.slow
 def test_advice_on_series_works(follow, wide_table):
     wide_table.assign(**{"All species": wide_table[STOCKS].sum(axis=1)}).to_csv("total.csv", index=False)
-    assert "of All species," in follow("named as a total", "mar", "fit", "total.csv", *QUICK)[1].out
+    assert "herring, All species," in follow("named as a total", "mar", "fit", "total.csv", *QUICK)[1].out
     wide_table.assign(torsk_se=np.sqrt(wide_table["cod"] + 9)).to_csv("se.csv", index=False)
     assert "torsk" not in follow("named like a standard error", "mar", "fit", "se.csv", *QUICK)[1].out
 
