@@ -186,6 +186,10 @@ class Model(ABC):
         """The first moment after `t` at which the rates jump or turn a corner, whatever the state."""
         raise NotImplementedError
 
+    def with_births(self, p: Any, factors: Mapping[str, Any]) -> Any:
+        """The constants of a year in which each named species' births are multiplied by its factor."""
+        raise NotImplementedError
+
     @property
     def derivative_warnings(self) -> tuple[str, ...]:
         """Why results that rest on derivatives may be wrong."""
