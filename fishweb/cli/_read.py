@@ -11,7 +11,7 @@ from fishweb._core.errors import InputError
 from fishweb._core.text import counted, some
 from fishweb._options.outputs import Outputs
 from fishweb._options.saving import saved
-from fishweb._options.tables import TableFile, reads_tables
+from fishweb._options.tables import Columns, TableFile, reads_tables
 
 _SHOWN_ROWS, _SHOWN_COLUMNS = 8, 8
 
@@ -22,6 +22,7 @@ def read(
     stock: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Keep only this stock. Repeatable.")
     ] = None,
+    columns: Columns = None,
     outputs: Outputs = None,
 ) -> None:
     """Show how a table is understood and which values look wrong, or write it as a plain .csv.
@@ -43,10 +44,12 @@ def read(
     for path in (path for path in targets if path.suffix.lower() != ".csv"):
         raise InputError(f"Cannot write {path}: a table is written as .csv. Change the suffix.")
     if stock:
-        file = dataclasses.replace(file, where={**(file.where or {}), "stock": stock})
+        file = dataclasses.replace(
+            file, where={**(file.where or {}), (columns or {}).get("stock", "stock"): stock}
+        )
     with warnings.catch_warnings(record=True) as notices:
         warnings.simplefilter("always", UserWarning)
-        table = read_table(file, tidy=True)
+        table = read_table(file, tidy=True, columns=columns)
 
     def write(path: Path) -> None:
         with replacing(path) as draft:

@@ -68,14 +68,15 @@ def add_column(table: Cells, header: str, cells: list[Any], rows: Sequence[Any],
     if codes := {_as_code(code) for code in table.file.missing}:
         cells = ["" if _as_code(cell) in codes else cell for cell in cells]
     cells = [None if cell in MISSING else cell for cell in cells]
-    counts_rows = not table.columns and header in _ROW_NAME_HEADERS and _counts_rows(cells)
+    counts_rows = not table.columns and header in _ROW_NAME_HEADERS and _is_default_index(cells)
     named = bool(header) and header not in _ROW_NAME_HEADERS[2:]
     if header or cells.count(None) < len(cells):
         name = header or f"column {_letters(at)}"
         table.columns.append(Column(name, cells, rows, named=named, counts_rows=counts_rows))
 
 
-def _counts_rows(cells: list[Any]) -> bool:
+def _is_default_index(cells: list[Any]) -> bool:
+    """Whether cells are exactly the row names that R or pandas writes unasked."""
     texts = [label(cell) for cell in cells]
     return any(set(texts) == set(map(str, range(start, start + len(texts)))) for start in (0, 1))
 
@@ -153,9 +154,9 @@ def _are_row_names(table: Cells, headers: list[str], body: list[Row]) -> bool:
         return False
     # Unquoted, "1,0,5" may as well be year 1 with a decimal comma.
     doubtful = table.separator == "," and not any(map(calendar_year, body[0].cells[1:]))
-    if all(row.quoted for row in body) or (_counts_rows(names) and not doubtful):
+    if all(row.quoted for row in body) or (_is_default_index(names) and not doubtful):
         return True
-    if table.separator == "," and (fold(headers[0]) == "year" or not _counts_rows(names)):
+    if table.separator == "," and (fold(headers[0]) == "year" or not _is_default_index(names)):
         return False
     if not all(name.isdecimal() for name in names):
         return False

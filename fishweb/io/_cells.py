@@ -94,6 +94,11 @@ class Cells:
     def error(self, column: Column, position: int, problem: str) -> InputError:
         return InputError(f"{self.place(column, position)}: {problem}")
 
+    def lacks(self, column: str, remedy: str = "") -> InputError:
+        """The error for a column that is not there, such as "column 'catch'"."""
+        headers = some((shown(column.header) for column in self.columns), 30)
+        return InputError(f"{self.name} has no {column}. Its columns are {headers}. {remedy}".rstrip())
+
     def find(self, header: str) -> list[Column]:
         """The columns with this header: as spelled, or else in any case, or else with any punctuation."""
         for form in (str.strip, fold, fold_punctuation):

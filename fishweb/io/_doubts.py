@@ -9,6 +9,7 @@ import pandas as pd
 
 from fishweb._core.text import some
 from fishweb.io._cells import Cells, Column, rows_named, shown
+from fishweb.io._source import TableFile
 
 _NINES = [10.0**digits - 1 + tail for digits in range(2, 10) for tail in (0, 0.9, 0.99)]
 _CODES = np.array(
@@ -26,8 +27,8 @@ class _Slip(NamedTuple):
     lasts: bool
 
 
-def if_missing(table: Cells, value: float) -> str:
-    advice = table.file._option("missing", f"{value:.10g}")
+def if_missing(file: TableFile, value: float) -> str:
+    advice = file._option("missing", f"{value:.10g}")
     return f" If it is a code for missing, give {advice}." if value in _CODES else ""
 
 
@@ -78,7 +79,7 @@ def _doubts(
         also = f" (also in {rows_named(more)})" if more else ""
         notices.append(
             f"{table.place(column, positions[0])}: {code:.10g}{also} is unlike the other values, "
-            f"but was read as a number.{if_missing(table, code)}"
+            f"but was read as a number.{if_missing(table.file, code)}"
         )
     if years is None:
         return notices
@@ -88,9 +89,7 @@ def _doubts(
     steps = np.where(np.diff(owners) == 0, np.abs(np.diff(logs)), np.nan)
     usual = np.asarray(pd.Series(steps).groupby(owners[1:]).transform("median"))
     signed = np.isin(owners[1:], owners[known < 0])
-    jumps = np.flatnonzero(
-        (steps > _SMALL) & ((steps > np.minimum(np.maximum(_LARGE, 4 * usual), 9 * usual)) | signed)
-    )
+    jumps = np.flatnonzero(steps > np.where(signed, _SMALL, _least_jump(usual)))
     slips = [
         slip._replace(position=order[members[slip.position]])
         for members in series(jumps)
@@ -128,18 +127,27 @@ def _codes(values: np.ndarray) -> np.ndarray:
     return candidates & (apart | (wrong_sign & (values < 0)) | twice)
 
 
+def _large_jump(usual: Any) -> Any:
+    return np.maximum(_LARGE, 4 * usual)
+
+
+def _least_jump(usual: Any) -> Any:
+    """The smallest step of the logarithm that is looked into."""
+    return np.clip(9 * usual, _SMALL, _large_jump(usual))
+
+
 def _slips(logs: np.ndarray, *, signed: bool) -> list[_Slip]:
     """Jumps that are large in themselves, and beside the series' own usual step."""
-    steps = np.diff(logs)
-    usual = np.median(np.abs(steps)) or _LEVELS if len(steps) else 0
     if len(logs) < _FEWEST:
         return []
+    steps = np.diff(logs)
+    usual = np.median(np.abs(steps)) or _LEVELS
     if signed:  # Such a series passes close to zero, so only its largest value can be judged.
         second, largest = np.argsort(logs)[-2:]
         excess = logs[largest] - logs[second]
         return [_Slip(int(largest), math.exp(excess), False)] * bool(excess > math.log(30))
-    large, found, explained = max(_LARGE, 4 * usual), [], set()
-    jumps = np.flatnonzero(np.abs(steps) > min(large, max(_SMALL, 9 * usual)))
+    large, found, explained = _large_jump(usual), [], set()
+    jumps = np.flatnonzero(np.abs(steps) > _least_jump(usual))
     for at in np.union1d(jumps, jumps + 1).tolist():
         rises = logs[at] - logs[[near for near in (at - 1, at + 1) if 0 <= near < len(logs)]]
         least, sign = np.abs(rises).min(), np.sign(rises[0])

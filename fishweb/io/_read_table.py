@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,16 @@ from fishweb.io._source import TableFile, TableSource
 from fishweb.io._values import check_calculated, values_of
 
 
-def read_table(source: TableSource, *, tidy: bool = False, **options: Any) -> pd.DataFrame:
+def read_table(
+    source: TableSource, *, tidy: bool = False, columns: Mapping[str, str] | None = None, **options: Any
+) -> pd.DataFrame:
     """Read a CSV, TSV, space-separated or xlsx table as people save them.
 
     Args:
         source: A file name, a `TableFile` or a DataFrame.
         tidy: Give an export of ICES, FAO or NOAA as the analyses see it, with columns such as `stock`,
             `year` and `catch` first, and warn of values that look wrong.
+        columns: `{role: header}`, such as `{"year": "Yr"}`. Each of these columns takes its role's name.
         **options: The options of `TableFile`, such as `sheet="Data"` or `decimal="comma"`.
 
     Returns:
@@ -51,9 +55,10 @@ def read_table(source: TableSource, *, tidy: bool = False, **options: Any) -> pd
     for row in table.broken:
         raise row.error
     table.notices += remarks(table, table.columns)
+    table = _renamed(table, columns or {})
     reader = NumberReader(table)
     found: dict[str, Any] = {}
-    columns: dict[str, Column] = {}
+    named: dict[str, Column] = {}
     for position, column in enumerate(others(table, {}), 1):
         name = column.header
         if name in found:
@@ -61,10 +66,10 @@ def read_table(source: TableSource, *, tidy: bool = False, **options: Any) -> pd
             table.notices.append(
                 f"{table.name}: a repeated header {shown(column.header)} became {shown(name)}."
             )
-        found[name], columns[name] = _as_found(table, reader, column), column
+        found[name], named[name] = _as_found(table, reader, column), column
     frame = pd.DataFrame(found)
     if tidy:
-        table.notices += _doubts_without_roles(table, frame, columns)
+        table.notices += _doubts_without_roles(table, frame, named)
     if tidy and table.export_stock:
         frame = frame.rename(columns={"Year": "year"})
         frame = frame.loc[
@@ -77,6 +82,25 @@ def read_table(source: TableSource, *, tidy: bool = False, **options: Any) -> pd
     for notice in table.notices:
         warnings.warn(notice, stacklevel=2)
     return frame
+
+
+def _renamed(table: Cells, columns: Mapping[str, str]) -> Cells:
+    roles = {}
+    for role, header in columns.items():
+        if not (found := table.find(header)):
+            raise table.lacks(f"column {shown(header)}", f"Choose one with {table.file._mapping(role)}.")
+        roles[id(found[0])] = role
+    taken = set(map(fold, columns))
+
+    def renamed(column: Column) -> Column:
+        header = column.header + " (as in the file)" * (fold(column.header) in taken)
+        return dataclasses.replace(
+            column,
+            header=roles.get(id(column), header),
+            origins=column.origins or [column.header] * len(column.cells),
+        )
+
+    return dataclasses.replace(table, columns=list(map(renamed, table.columns))) if columns else table
 
 
 def _doubts_without_roles(table: Cells, frame: pd.DataFrame, columns: dict[str, Column]) -> list[str]:

@@ -56,10 +56,9 @@ def assign(table: Cells, request: Request) -> tuple[Cells, dict[str, Column]]:
             r for r in request.spread or () if r in request.columns and not _one(table, request.header(r))
         ]
     if absent:
-        headers = some((shown(column.header) for column in given.columns), 30)
-        raise InputError(
-            f"{table.name} has no column {' or '.join(shown(request.header(role)) for role in absent)}. "
-            f"Its columns are {headers}. Choose one with {table.file._mapping(absent[0])}."
+        raise given.lacks(
+            f"column {' or '.join(shown(request.header(role)) for role in absent)}",
+            f"Choose one with {table.file._mapping(absent[0])}.",
         )
     return table, found
 

@@ -1,9 +1,10 @@
 """Keeping the rows asked for before any is checked, so that a fault in the others stops nothing."""
 
 import dataclasses
+import itertools
 from collections.abc import Collection, Mapping, Sequence
 
-from fishweb._core.errors import InputError, unknown_name
+from fishweb._core.errors import unknown_name
 from fishweb._core.text import some
 from fishweb.io._cells import Cells, Column, fold, label, rows_named, shown, trim
 
@@ -38,13 +39,34 @@ def _select(table: Cells, column: Column, asked: Sequence[str], noun: str) -> Ce
         chosen.update(same)
     if table.broken:
         table.notices.append(f"{_broken(table)} They are not of the {noun} chosen, and were left out.")
-    # A row without a name may belong to the one above it, so it stays, to be refused.
-    positions, current = [], False
-    for position, cell in enumerate(column.cells):
-        current = current if cell is None else cell in chosen
-        if current and (cell is not None or noun == "stock"):
-            positions.append(position)
+    _check_blanks(table, column, chosen)
+    positions = [position for position, cell in enumerate(column.cells) if cell in chosen]
     return dataclasses.replace(kept(table, positions), broken=[])
+
+
+def _check_blanks(table: Cells, column: Column, chosen: Collection[object]) -> None:
+    """A blank below a chosen name may mean "as above", so its row is never left out unsaid."""
+    cells, above, doubtful = column.cells, None, []
+    for position, cell in enumerate(cells):
+        above = above if cell is None else cell
+        if cell is None and above in chosen:
+            doubtful.append(position)
+    if not doubtful:
+        return
+    repeated = any(cell is not None and cell == before for before, cell in itertools.pairwise(cells))
+    names = [cell for cell in cells if cell is not None]
+    sparse = len(set(names)) == len(names) or (not repeated and 2 * len(names) <= len(cells))
+    if cells[0] is not None and sparse:
+        raise table.error(
+            column,
+            doubtful[0],
+            f"the cell is blank, as if {shown(cells[doubtful[0] - 1])} were written only in the first row of "
+            "its block. Fill it in on every row.",
+        )
+    rows = rows_named(list(dict.fromkeys(column.rows[position] for position in doubtful)))
+    table.notices.append(
+        f"{table.name}: left out {rows}, where {shown(column.header)} is blank. Fill it in if it is as above."
+    )
 
 
 def where(table: Cells, conditions: Mapping[str, Sequence[str]], *, last_chance: bool) -> Cells:
@@ -53,10 +75,7 @@ def where(table: Cells, conditions: Mapping[str, Sequence[str]], *, last_chance:
         if found := table.find(header):
             table = _select(table, found[0], values, header)
         elif last_chance:
-            raise InputError(
-                f"{table.name} has no column {shown(header)} to choose rows by. Its columns are "
-                f"{some((shown(column.header) for column in table.columns), 30)}."
-            )
+            raise table.lacks(f"column {shown(header)} to choose rows by")
     return table
 
 
@@ -86,11 +105,8 @@ def chosen_stocks(
 ) -> Cells:
     """The table without other stocks and without broken rows. `read_roles` describes the arguments."""
     if stocks and not names:
-        raise InputError(
-            f"{table.name} has no stock column to find {stocks[0]!r} in. Its columns are "
-            f"{some((shown(column.header) for column in table.columns), 30)}. Choose one with "
-            f"{table.file._mapping('stock')}, or name no stock."
-        )
+        remedy = f"Choose one with {table.file._mapping('stock')}, or name no stock."
+        raise table.lacks(f"stock column to find {stocks[0]!r} in", remedy)
     if stocks and names:
         return _select(table, names, stocks, "stock")
     if table.broken and names and independent:

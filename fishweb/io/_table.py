@@ -59,7 +59,7 @@ class Table:
 
     def missing_advice(self, value: float) -> str:
         """A sentence to follow the refusal of a value, if that is a usual code for missing."""
-        return if_missing(self._cells, value)
+        return if_missing(self._cells.file, value)
 
 
 def readings(settings: Any) -> list[str]:

@@ -36,7 +36,7 @@ def values_of(table: Cells, reader: NumberReader, column: Column, kind: str) -> 
     for position in np.flatnonzero(wrong)[:1]:
         value = float(values[position])
         problem = "is not finite" if np.isinf(value) else "is negative" if value < 0 else problem
-        code = if_missing(table, value)
+        code = if_missing(table.file, value)
         raise table.error(
             column, position, f"{value:g} {problem}. Correct it, or leave it blank if it is unknown.{code}"
         )

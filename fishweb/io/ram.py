@@ -15,7 +15,6 @@ import pandas as pd
 
 from fishweb._core.errors import InputError, unknown_name
 from fishweb._core.interrupt import on_interrupt
-from fishweb._core.text import some
 from fishweb.io._body import fill_columns
 from fishweb.io._cells import MOST_BYTES, Cells, fold, fold_punctuation, shown
 from fishweb.io._encoding import decode
@@ -167,10 +166,9 @@ def find_headers(start: Cells, roles: Mapping[str, Role], columns: Mapping[str, 
 
 
 def missing_column(start: Cells, role: str, aliases: Sequence[str], advice: str = "") -> InputError:
-    return InputError(
-        f"{start.name} has no column {' or '.join(map(shown, (role, *aliases)))}. Its columns are "
-        f"{some((shown(column.header) for column in start.columns), 30)}. "
-        f"Choose one with {start.file._mapping(role)}{advice}."
+    return start.lacks(
+        f"column {' or '.join(map(shown, (role, *aliases)))}",
+        f"Choose one with {start.file._mapping(role)}{advice}.",
     )
 
 

@@ -138,8 +138,28 @@ def test_broken_rows_stop_only_their_own_stock(saved):
 
 
 def test_a_stock_named_only_in_its_first_row_is_not_cut_short(saved):
-    with pytest.raises(fw.InputError, match=r"row 3.*the stock is missing"):
+    with pytest.raises(fw.InputError, match=r"row 3.*first row of its block"):
         read(saved("stock,year,biomass,catch\ncod,2000,9,1\n,2001,8,2\nhake,2000,5,1\n"), "cod")
+
+
+def test_where_never_drops_a_blank_below_a_chosen_row_unsaid(saved):
+    blocks = saved("area,year,catch\nNorth,2000,1\n,2001,2\nSouth,2000,3\n,2001,4\n")
+    with pytest.raises(fw.InputError, match=r"row 5, column 'area'.*'South' were written only in the first"):
+        fw.read_table(blocks, where={"area": "South"})
+    stray = saved("area,year,catch\nNorth,2000,1\nNorth,2001,2\n,2002,9\nSouth,2000,3\n")
+    with pytest.warns(UserWarning, match="left out row 4, where 'area' is blank"):
+        assert list(fw.read_table(stray, where={"area": "North"})["catch"]) == [1, 2]
+    assert list(fw.read_table(stray, where={"area": "South"})["catch"]) == [3]
+
+
+def test_read_takes_columns_by_role(saved, cli):
+    rows = "".join(f"cod,{2000 + k},{10 + k if k != 3 else 13000}\n" for k in range(8))
+    path = saved(f"Name,Yr,t\n{rows}hake,2000,4\n")
+    roles = ("--column", "year=Yr", "--column", "stock=Name")
+    outcome = cli("read", path, *roles, "--stock", "cod", "-o", "cod.csv")
+    assert "row 5, column 't': 13000 in 2003" in outcome.err
+    assert pd.read_csv("cod.csv").shape == (8, 3) and list(pd.read_csv("cod.csv")) == ["stock", "year", "t"]
+    assert "Its columns are 'Name'" in cli("read", path, "--column", "year=When").err
 
 
 def test_a_name_is_found_in_either_unicode_form_and_a_twin_is_named(saved):

@@ -7,7 +7,6 @@ import shlex
 from collections.abc import Mapping, Sequence
 
 from fishweb._core.errors import InputError
-from fishweb._core.text import some
 from fishweb.io import TableSource
 from fishweb.io._cells import Cells, Column, fold, fold_punctuation, label, shown
 from fishweb.io._layout import AGE_LABEL, age_columns, header_years, is_text
@@ -114,10 +113,7 @@ class _Survey:
         return self.found
 
     def no_column(self, header: object, remedy: str) -> InputError:
-        headers = some((shown(column.header) for column in self.sheet.columns), 30)
-        return InputError(
-            f"{self.sheet.name} has no column {shown(header)}. Its columns are {headers}. {remedy}"
-        )
+        return self.sheet.lacks(f"column {shown(header)}", remedy)
 
     def take_named_rows(self) -> None:
         """A column may name each row's quantity. FLR's `as.data.frame` does, and puts values under `data`."""

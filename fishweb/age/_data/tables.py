@@ -12,6 +12,7 @@ from fishweb._core.errors import InputError, unknown_name
 from fishweb.age._data.at_age import AtAge
 from fishweb.age._data.rows import LARGEST, SHARES, check_values, read_rows
 from fishweb.io import Table, TableFile, TableSource, lowestoft, read_roles
+from fishweb.io._doubts import if_missing
 
 BiologySource: TypeAlias = TableSource | Mapping[str, TableSource]
 Columns: TypeAlias = Mapping[str, str] | None
@@ -188,10 +189,9 @@ def from_lowestoft(source: str | os.PathLike[str], quantity: str) -> AtAge:
             values.iat[row, column],
             source if isinstance(source, TableFile) else TableFile(source),
         )
-        code_advice = f", or give {options._option('missing', f'{value:.10g}')} if it is a code for missing"
         raise InputError(
             f"{path}, line {file.lines[row]}: the {quantity} at age {values.columns[column]} is "
-            f"{value:g}, outside 0 to {most:g}. Correct it{code_advice * (f'{value:g}'[:2] == '99')}."
+            f"{value:g}, outside 0 to {most:g}. Correct it.{if_missing(options, value)}"
         )
     if values.isna().to_numpy().all():
         raise InputError(f"{path}, line {file.lines[0]}: every value is NA. Fill in the {quantity}.")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishweb._core.text import some
+from fishweb.io import counts_rows
 
 _TOTAL = {"total", "totals", "tot", "subtotal", "sum", "all", "combined", "overall", "mean", "average"}
 _GENERIC = {"grand", "of", "biomass", "ssb", "abundance", "stock", "stocks", "species", "fish", "areas"}
@@ -57,7 +58,7 @@ def not_stocks(table: pd.DataFrame, *, wide: bool) -> dict[str, str]:
     names = list(table.columns)
     for name in names:
         own = set(words(name))
-        if wide and (_counts_rows(table[name].to_numpy()) or "".join(words(name)) in _COUNTERS):
+        if wide and (counts_rows(table[name]) or "".join(words(name)) in _COUNTERS):
             found[name] = "numbers the rows"
         elif wide and _counts_samples(name, names):
             found[name] = "looks like a number of samples"
@@ -94,15 +95,6 @@ def _counts_samples(name: str, names: Sequence[str]) -> bool:
     # `cod_N` may be an abundance, or the north, unless there is also `cod`.
     of_another = not subject or any(subject == set(words(other)) for other in names)
     return bool(own & _COUNTS) and (of_another or bool(own & _COUNTS - {"n"})) and not _are_codes(name, names)
-
-
-def _counts_rows(values: np.ndarray) -> bool:
-    seen = values[~np.isnan(values)]
-    whole = len(seen) > 3 and (seen == np.rint(seen)).all()
-    in_any_order = whole and seen.min() in (0, 1) and (np.diff(np.sort(seen)) == 1).all()
-    # Rows that were deleted afterwards leave a few longer steps.
-    steps = np.diff(seen) * np.sign(seen[-1] - seen[0]) if whole else np.zeros(1)
-    return bool(in_any_order or ((steps >= 1).all() and np.mean(steps == 1) >= 0.8))
 
 
 def _uncertainty(name: str, table: pd.DataFrame) -> str | None:

@@ -1,12 +1,9 @@
-"""Lowestoft (VPA suite) files: single tables in formats 1, 2, 3 and 5, and the index that lists them."""
+"""One Lowestoft table, in format 1, 2, 3 or 5."""
 
-import codecs
-import contextlib
 import dataclasses
 import math
 import os
 import re
-from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -18,33 +15,24 @@ from fishweb.io._cells import Cells, Column
 from fishweb.io._doubts import doubts
 from fishweb.io._files import read_bytes
 from fishweb.io._source import TableFile
-
-__all__ = ["CODES", "CONTENTS", "LowestoftFile", "file_kind", "listed_names", "read_file", "read_index"]
-
-CONTENTS = (
-    "catch_total",
-    "catch",
-    "catch_weight",
-    "weight",
-    "natural_mortality",
-    "maturity",
-    "f_before_spawning",
-    "m_before_spawning",
+from fishweb.io.lowestoft._lines import (
+    MOST_BYTES,
+    NUMBER,
+    OLDEST,
+    filled_lines,
+    lacks_codes,
+    leading_codes,
+    split_lines,
+    words_of,
 )
-"""What content codes 1 to 8 stand for, which is also the order of an index file."""
 
-_WHOLE_CATCH = {24: "catch_total", 25: "catch", 26: "catch_weight"}  # In FLR, 1 to 3 are the landings.
-CODES = dict(enumerate(CONTENTS, 1)) | _WHOLE_CATCH
-
-_MOST_BYTES, _MOST_YEARS, _OLDEST = 20_000_000, 2000, 300
+_MOST_YEARS = 2000
 _HEADER = (
     (2, "the sex code and the content code"),
     (2, "the first and last year"),
     (2, "the first and last age"),
     (1, "the format code"),
 )
-_WHOLE = re.compile(r"[0-9]{1,9}(\.0*)?")
-_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eEdD][+-]?[0-9]+)?")
 _UNREPORTED = (-1, -9, -99, -999, -9999)
 _TABLE_OPTIONS = ("sheet", "header_row", "rows", "decimal", "separator", "fractional_years", "where")
 
@@ -81,70 +69,6 @@ class _Lines(Cells):
         )
 
 
-def _split_lines(content: bytes) -> list[str]:
-    # Only the title and file names can be other than ASCII, so a wrong code page changes no number.
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = content.decode("utf-16", errors="replace")
-    else:
-        try:
-            text = content.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = content.decode("cp1252", errors="replace")
-    return re.split(r"\r*\n|\r", text.rstrip("\x1a \t\r\n"))
-
-
-def _words(line: str) -> list[str]:
-    return line.replace(",", " ").replace(";", " ").split()
-
-
-def _filled(lines: list[str]) -> list[tuple[int, str]]:
-    """The lines after the title that hold something, with their numbers and without their comments."""
-    texts = (line.partition("#")[0] for line in lines[1:])
-    return [(number, text) for number, text in enumerate(texts, 2) if _words(text)]
-
-
-def _lacks_codes(filled: list[tuple[int, str]]) -> int | None:
-    """Where the years stand, if no codes precede them. SAM takes the first two lines as comments."""
-    for start in (0, 1):
-        header = [_leading_codes(line) for _, line in filled[start : start + 3]]
-        shaped = [len(codes) for codes in header] == [2, 2, 1]
-        if shaped and min(header[0]) >= 1000 and max(header[1]) <= _OLDEST and header[2][0] in (1, 2, 3, 5):
-            return None if start and len(_leading_codes(filled[0][1])) == 2 else start
-    return None
-
-
-def _leading_codes(line: str) -> list[int]:
-    """The whole numbers that open a header line. A remark may follow them."""
-    codes = []
-    for word in _words(line):
-        if not _WHOLE.fullmatch(word):
-            return [] if _NUMBER.fullmatch(word) else codes
-        codes.append(int(float(word)))
-    return codes
-
-
-def file_kind(path: str | os.PathLike[str]) -> str | None:
-    """What a file's first lines show it to be: "table", "index", or None for anything else."""
-    try:
-        if not Path(path).is_file():
-            return None
-        with Path(path).open("rb") as file:
-            filled = _filled(_split_lines(file.read(16384)))
-    except (OSError, ValueError):
-        return None
-    head = [line for _, line in filled[:2]]
-    if len(head) < 2:
-        return None
-    if _lacks_codes(filled) is not None:
-        return "table"
-    codes, years = map(_leading_codes, head)
-    # Two small codes above calendar years mark a header even when the rest of it is damaged.
-    if len(codes) == 2 and codes[0] < 10 and codes[1] < 100 and len(years) in (1, 2) and min(years) >= 1000:
-        return "table"
-    names_a_file = not _NUMBER.fullmatch(_words(head[1])[0])
-    return "index" if len(codes) == len(_words(head[0])) == 1 and names_a_file else None
-
-
 def read_file(source: str | os.PathLike[str], *, totals: bool = False) -> LowestoftFile:
     """Read one table. A file that is cut short or contradicts its header is refused by line number.
 
@@ -154,9 +78,9 @@ def read_file(source: str | os.PathLike[str], *, totals: bool = False) -> Lowest
     """
     file = source if isinstance(source, TableFile) else TableFile(source)
     path = os.fspath(file)
-    lines = _split_lines(read_bytes(Path(path), most=_MOST_BYTES))
-    filled = _filled(lines)
-    if (start := _lacks_codes(filled)) is not None:
+    lines = split_lines(read_bytes(Path(path), most=MOST_BYTES))
+    filled = filled_lines(lines)
+    if (start := lacks_codes(filled)) is not None:
         filled = [(2, "0 0"), *filled[start:]]
     content_code, years, ages, format_code = _read_header(path, filled, len(lines))
     notices = [
@@ -211,8 +135,8 @@ def _year_rows(
     for number, line in body:
         if re.search(r"[0-9],[0-9]", line) and re.search(r"[0-9][\s;]+[0-9]", line):
             raise InputError(f"{path}, line {number}: commas stand inside numbers. Write them like 1234.5.")
-    lines = [[(number, word) for word in _words(line)] for number, line in body]
-    while lines and not any(_NUMBER.fullmatch(word) or word == "NA" for _, word in lines[-1]):
+    lines = [[(number, word) for word in words_of(line)] for number, line in body]
+    while lines and not any(NUMBER.fullmatch(word) or word == "NA" for _, word in lines[-1]):
         notices.append(f"{path}: left out line {lines.pop()[0][0]}, a note below the table.")
     width = len(ages) if format_code in (1, 2) else 1
     needed = len(years) if format_code in (1, 5) else 1
@@ -305,7 +229,7 @@ def _values(file: TableFile, rows: list[_Row], notices: list[str]) -> np.ndarray
 
 
 def _number(word: str) -> float:
-    return float(word.lower().replace("d", "e")) if _NUMBER.fullmatch(word) else math.nan
+    return float(word.lower().replace("d", "e")) if NUMBER.fullmatch(word) else math.nan
 
 
 def _misdated(path: str, lines: list[str], rows: list[_Row], years: range) -> list[str]:
@@ -344,7 +268,7 @@ def _read_header(path: object, filled: list[tuple[int, str]], length: int) -> tu
         if position == len(filled):
             raise InputError(f"{path}, line {length + 1}: the file ends before {meaning}. Restore the rest.")
         number, line = filled[position]
-        codes.append(_leading_codes(line))
+        codes.append(leading_codes(line))
         places.append(f"{path}, line {number}")
         if len(codes[-1]) != count:
             raise InputError(f"{places[-1]}: found {line.strip()[:40]!r}. Write {meaning} there.")
@@ -354,77 +278,11 @@ def _read_header(path: object, filled: list[tuple[int, str]], length: int) -> tu
             f"{places[1]}: the years run from {first_year} to {last_year}. Put the earlier one first, "
             f"and span at most {_MOST_YEARS:,}."
         )
-    if not first_age <= last_age <= _OLDEST:
+    if not first_age <= last_age <= OLDEST:
         raise InputError(
             f"{places[2]}: the ages run from {first_age} to {last_age}. Put the younger one first, "
-            f"and stop by {_OLDEST}."
+            f"and stop by {OLDEST}."
         )
     if format_code not in (1, 2, 3, 5):
         raise InputError(f"{places[3]}: the format code is {format_code}. Use 1, 2, 3 or 5.")
     return content_code, range(first_year, last_year + 1), range(first_age, last_age + 1), format_code
-
-
-def _listed(index: Path) -> tuple[list[tuple[int, str]], int]:
-    """The names in an index with their lines, and the line after the last."""
-    lines = _split_lines(read_bytes(index, most=_MOST_BYTES))
-    filled = _filled(lines)
-    if not filled or len(_leading_codes(filled[0][1])) != 1:
-        raise InputError(
-            f"{index}, line {filled[0][0] if filled else 2}: an index file has a title, one code such as 1, "
-            "and then a file name on each line. Write the code there."
-        )
-    names = [
-        (number, re.split(r"\s#", lines[number - 1])[0].strip().strip("'\"")) for number, _ in filled[1:]
-    ]
-    return names, len(lines) + 1
-
-
-def listed_names(path: str | os.PathLike[str]) -> list[str]:
-    """The name of every file in an index, without its folder."""
-    return [re.split(r"[/\\]", name)[-1] for _, name in _listed(Path(path))[0] if name.strip("*")]
-
-
-def read_index(path: str | os.PathLike[str], wanted: Collection[str] = CONTENTS) -> dict[str, Path]:
-    """The `wanted` files that an index lists, by content. Those marked `****` are left out.
-
-    FLR lists the landings first and the whole catch further down, which then takes their place.
-    """
-    index = Path(path)
-    names, end = _listed(index)
-    found = {}
-    for position, content in enumerate(CONTENTS):
-        if content in wanted and position >= len(names):
-            raise InputError(
-                f"{index}, line {end}: the index ends before the file for {CONTENTS[len(names)]}. "
-                f"List {len(CONTENTS)} files, with **** for an absent one."
-            )
-    for number, name in names[len(CONTENTS) :] if set(wanted) & set(_WHOLE_CATCH.values()) else ():
-        with contextlib.suppress(InputError):  # Tuning files, and those not handed on.
-            file = _find(index, number, name)
-            head = _filled(_split_lines(read_bytes(file, most=_MOST_BYTES)))
-            code = _leading_codes(head[0][1])[1:] if head else []
-            has_values = any(_NUMBER.fullmatch(word) for _, line in head[4:] for word in _words(line))
-            if code and code[0] in _WHOLE_CATCH and has_values:
-                found[_WHOLE_CATCH[code[0]]] = file
-    return {
-        content: found.get(content) or _find(index, number, name)
-        for content, (number, name) in zip(CONTENTS, names, strict=False)
-        if content in wanted and (content in found or name.strip("*"))
-    }
-
-
-def _find(index: Path, number: int, name: str) -> Path:
-    """Indexes made on Windows use backslashes, any letter case and often another machine's folders."""
-    listed = index.parent / name.replace("\\", "/")
-    try:
-        if listed.is_file():
-            return listed
-        folder = listed.parent if listed.parent.is_dir() else index.parent
-        alike = [file for file in folder.iterdir() if file.name.lower() == listed.name.lower()]
-    except (OSError, ValueError):
-        alike = []
-    if len(alike) != 1:
-        raise InputError(
-            f"{index}, line {number}: there is no file {name[:80]!r}. Put it beside the index, or write ****."
-        )
-    return alike[0]
