@@ -132,7 +132,10 @@ def analyse(
     plan = plan_refits(windows, predators, settings) if checked else []
     gridded = predators if checked and variant == "standard" else {}
     with progress_bar(
-        "Refitting", len(plan) + bool(gridded) * len(METHODS) * len(GRID), show=progress
+        "Refitting",
+        len(plan) + bool(gridded) * len(METHODS) * len(GRID),
+        show=progress,
+        advice="--no-robustness skips it.",
     ) as advance:
         refits, grid = run_refits(plan, variant, advance), run_grid(gridded, advance)
     if short := np.count_nonzero(grid["predators"] < len(stocks)):

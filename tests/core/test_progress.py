@@ -95,3 +95,30 @@ def test_parts_add_up_to_the_whole_however_they_are_reported():
         progress.partly_done(0.125)
     progress.partly_done(1)
     assert [units for units in reported if units] == [3, 1, 1, 3]
+
+
+def reported(monkeypatch, run):
+    """The units that a job reports, call by call."""
+    calls = []
+    monkeypatch.setattr(progress._Forecast, "advance", lambda self, units: calls.append(units))
+    run()
+    return [units for units in calls if units]
+
+
+def test_one_group_of_projections_is_timed_batch_by_batch(monkeypatch, cli):
+    cli("example", "riga")
+    calls = reported(
+        monkeypatch, lambda: cli("age", "project", "riga.toml", "--replicates", 5000, "--years", 3)
+    )
+    assert len(calls) > 1
+
+
+def test_one_shape_is_timed_as_its_stocks_are_fitted(monkeypatch):
+    import pandas as pd
+
+    import fishweb as fw
+
+    few = pd.read_csv(fw.datasets.path("predators"))
+    many = pd.concat([few.assign(stock=few["stock"] + str(copy)) for copy in range(5)])
+    calls = reported(monkeypatch, lambda: fw.surplus.fit(many, shape=1))
+    assert len(calls) == 3 and sum(calls) == pytest.approx(1)

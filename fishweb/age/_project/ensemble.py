@@ -72,6 +72,7 @@ def summarise(
             for first, batch in zip(firsts, deviates, strict=True):
                 for name, paths in _replicates(stacked, batch).items():
                     held[name][..., first : first + size] = np.asarray(paths)[..., : replicates - first]
+                advance(len(group) / len(firsts))
             part = {} if limit is None else _risks(held["ssb"] < limit)
             part |= {
                 f"{name}_noise_free": np.asarray(path) for name, path in _noise_free(stacked, None).items()
@@ -80,7 +81,6 @@ def summarise(
             for name, paths in held.items():
                 part[name], part[f"{name}_mean"] = _quantiles_and_mean(paths[:, kept], np.asarray(quantiles))
             parts.append(part)
-            advance(len(group))
     return {name: np.concatenate([part[name] for part in parts])[: len(scenarios)] for name in parts[0]}
 
 

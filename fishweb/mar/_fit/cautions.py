@@ -12,6 +12,11 @@ from fishweb.mar._model.design import Design
 from fishweb.mar._model.seasons import season_counts
 from fishweb.mar._model.series import Series
 
+AICC_ON_ANOTHER_SCALE = (
+    "This model needs the Kalman filter, whose AICc is on another scale than that of gls. "
+    "Fit the models that you compare it with by --method kalman."
+)
+
 
 def before_fitting(series: Series, design: Design, options: Mapping[str, Any]) -> list[str]:
     found = _gap_warnings(series, design) + _seasons_left_out(series, design)
@@ -27,10 +32,7 @@ def before_fitting(series: Series, design: Design, options: Mapping[str, Any]) -
         found += _uncentred_covariates(series)
     plain = design.complete.all() and (design.known_variance == 0).all() and design.initial == "conditional"
     if plain and design.needs_filter and options["method"] == "auto" and not options["bayes"]:
-        found.append(
-            "This model needs the Kalman filter, whose AICc is on another scale than that of gls. "
-            "Fit the models that you compare it with by --method kalman."
-        )
+        found.append(AICC_ON_ANOTHER_SCALE)
     return found
 
 

@@ -54,7 +54,9 @@ def estimate(design: Design, *, replicates: int, generator: np.random.Generator,
     # A variance of zero is a stationary point, so a refit that began there would never leave it.
     restart = np.where(layout.is_sd, np.copysign(np.maximum(np.abs(end.x), 0.2), end.x), end.x)
 
-    with progress_bar("Bootstrap", replicates, show=progress) as advance:
+    with progress_bar(
+        "Bootstrap", replicates, show=progress, advice="Fewer --replicates make it shorter."
+    ) as advance:
 
         def refit(y: np.ndarray) -> Minimum:
             found = nearest_peak(layout, data._replace(y=y), restart)

@@ -22,6 +22,7 @@ _RANKED = {
     "prefer-interior": f"with a peak of positive variances preferred to one up to {SIGNIFICANT} higher",
     "interior": "at their peaks with positive variances",
 }
+_ADVICE = "Fewer series, or interactions held with --fix, make it shorter."
 
 
 class Search(NamedTuple):
@@ -120,7 +121,7 @@ def _lowest(aicc: np.ndarray) -> np.ndarray:
 
 def _exhaustive(score: Callable[..., np.ndarray], candidates: int, chunk: int, progress: bool) -> np.ndarray:
     aicc = np.empty(2**candidates)
-    with progress_bar(f"Searching {len(aicc):,} models", len(aicc), show=progress) as advance:
+    with progress_bar(f"Searching {len(aicc):,} models", len(aicc), show=progress, advice=_ADVICE) as advance:
         for first in range(0, len(aicc), chunk):
             numbers = np.arange(first, min(first + chunk, len(aicc)))
             aicc[numbers] = score(_bits(numbers, candidates))
@@ -140,7 +141,7 @@ def _stepwise(
         return np.nan_to_num([seen[row.tobytes()] for row in rows], nan=np.inf, posinf=np.inf)
 
     single = np.eye(candidates, dtype=bool)
-    with progress_bar("Stepwise search", 2 * candidates, show=progress) as advance:
+    with progress_bar("Stepwise search", 2 * candidates, show=progress, advice=_ADVICE) as advance:
         for now in (np.zeros(candidates, bool), np.ones(candidates, bool)):
             settled = 0
             while settled < candidates:

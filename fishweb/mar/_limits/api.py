@@ -131,7 +131,7 @@ def limits(
         risk = dataclasses.replace(risk_of(estimate), exact=False).risk(points)[0]
         risk[0] = risk_of(estimate).risk(held[None])[0, 0]
     sustainable = np.zeros(len(points))
-    with progress_bar("Draws", len(drawn), show=progress) as advance:
+    with progress_bar("Draws", len(drawn), show=progress, advice="Fewer --draws make it shorter.") as advance:
         for first in range(0, len(drawn), at_once):
             which = drawn[first : first + at_once]
             find_ranges(which)

@@ -11,6 +11,7 @@ import numpy as np
 from fishweb._core.errors import InputError, unknown_name
 from fishweb._result import load
 from fishweb.io._files import read_toml
+from fishweb.mar._fit.cautions import AICC_ON_ANOTHER_SCALE
 from fishweb.mar._fit.result import Fit, model_parts
 from fishweb.mar._model.arguments import as_names
 from fishweb.mar._model.series import MOST_SERIES
@@ -125,7 +126,7 @@ def _from_fit(fit: Fit, most_draws: int) -> System:
         limits=np.full(len(stocks), -np.inf),
         draw_kind="bootstrap" if fit.posterior_groups is None else "posterior",
         warnings=tuple(
-            f"From the fit: {warning}" for warning in fit.warnings if "another scale" not in warning
+            f"From the fit: {warning}" for warning in fit.warnings if warning != AICC_ON_ANOTHER_SCALE
         ),
     )
     for place, name in enumerate(data["series"].values[first]):

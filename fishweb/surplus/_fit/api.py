@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishweb._core.errors import InputError, check_choice, check_float64
-from fishweb._core.progress import progress_bar
+from fishweb._core.progress import in_parts, progress_bar
 from fishweb._core.text import counted, some
 from fishweb.inference import (
     UNUSABLE_R_HAT,
@@ -24,7 +24,13 @@ from fishweb.io import TableSource
 from fishweb.surplus._fit import tables
 from fishweb.surplus._fit.bayes import sample_posterior
 from fishweb.surplus._fit.result import ProductionFit
-from fishweb.surplus._model.estimate import Estimates, estimate_base, estimate_fixed, estimate_random
+from fishweb.surplus._model.estimate import (
+    USUAL_PASSES,
+    Estimates,
+    estimate_base,
+    estimate_fixed,
+    estimate_random,
+)
 from fishweb.surplus._model.input import DEFAULT_SHAPE, check_shapes, read_stocks
 from fishweb.surplus._model.stocks import Stocks
 
@@ -115,18 +121,21 @@ def _fit_likelihood(stocks: Stocks, settings: dict[str, Any], progress: bool) ->
     if settings["penalty"] == "paper":
         series = series._replace(penalty_weight=(len(stocks.names) - stocks.file_order).astype(float))
     fits: dict[tuple[float, str], Estimates] = {}
+    passes = {"none": 1, "fixed": 2, "random": 2 + USUAL_PASSES}[effects]
     with progress_bar(
         "Fitting", len(settings["shape"]), show=progress, advice="Fewer shapes or stocks make it shorter."
     ) as advance:
         for shape in settings["shape"]:
-            fits[shape, "none"] = estimate_base(series, shape)
+            with in_parts(1 / passes, advance):
+                fits[shape, "none"] = estimate_base(series, shape)
             if effects != "none":
-                fits[shape, "fixed"] = estimate_fixed(series, shape)
+                with in_parts(1 / passes, advance):
+                    fits[shape, "fixed"] = estimate_fixed(series, shape)
             if effects == "random":
-                fits[shape, "random"] = estimate_random(
-                    series, shape, fits[shape, "none"], fits[shape, "fixed"]
-                )
-            advance(1)
+                with in_parts(1 - 2 / passes, advance):
+                    fits[shape, "random"] = estimate_random(
+                        series, shape, fits[shape, "none"], fits[shape, "fixed"]
+                    )
     shape = min(settings["shape"], key=lambda shape: fits[shape, effects].nll.sum())
     best = fits[shape, effects]
 

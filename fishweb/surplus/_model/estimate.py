@@ -1,6 +1,7 @@
 """Maximum-likelihood estimates and their covariance, for any number of stocks."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
@@ -8,10 +9,12 @@ import numpy as np
 import scipy.optimize
 
 from fishweb._core.chunks import in_chunks
+from fishweb._core.progress import in_parts, partly_done
 from fishweb.surplus._model.fixed import fit_stocks
 from fishweb.surplus._model.laplace import Marginal, profile_stocks
 from fishweb.surplus._model.likelihood import K_LIMITS, LARGEST_EFFECT, SMALLEST_SIGMA, Series
 
+USUAL_PASSES = 30  # Over all stocks, in a search for the shared effect. Only progress depends on it.
 _CHUNK = 16
 _NO_GROWTH = 1e-3
 _Output = TypeVar("_Output")
@@ -53,8 +56,17 @@ def _inverse(hessians: np.ndarray) -> np.ndarray:
         return (vectors / values[..., None, :]) @ np.swapaxes(vectors, -1, -2) / scale
 
 
+def _over_stocks(function: Callable[..., _Output], series: Series, *more: np.ndarray) -> _Output:
+    def counted(*some: Any) -> _Output:
+        found = jax.block_until_ready(function(*some))
+        partly_done(_CHUNK / len(series.observed))
+        return found
+
+    return in_chunks(counted, _CHUNK, series, *more)
+
+
 def _fit_each(series: Series, shape: float) -> Any:
-    return in_chunks(lambda some: fit_stocks(some, shape), _CHUNK, series)
+    return _over_stocks(lambda some: fit_stocks(some, shape), series)
 
 
 def estimate_base(series: Series, shape: float) -> Estimates:
@@ -103,9 +115,10 @@ def _search_shared(
     visited: dict[tuple[float, ...], Marginal] = {}
 
     def profile(shared: np.ndarray, guess: np.ndarray) -> Marginal:
-        return in_chunks(
-            lambda *some: profile_stocks(*some, shared, shape), _CHUNK, series, guess - shared[0] * shift
-        )
+        with in_parts(1 / USUAL_PASSES):
+            return _over_stocks(
+                lambda *some: profile_stocks(*some, shared, shape), series, guess - shared[0] * shift
+            )
 
     def best_of(shared: np.ndarray, guesses: list[np.ndarray]) -> Marginal:
         tries = jax.tree.map(lambda *parts: np.stack(parts), *(profile(shared, guess) for guess in guesses))
