@@ -25,7 +25,7 @@ Kind = Literal["year", "number", "non-negative", "positive", "text"]
 
 
 def read_roles(
-    source: TableSource,
+    source: TableSource | Cells,
     required: Mapping[str, Kind],
     *,
     optional: Mapping[str, Kind] | None = None,
@@ -45,7 +45,8 @@ def read_roles(
     a header in any case. Its kind is "year", "number", "non-negative", "positive" or "text".
 
     Args:
-        source: The analysis's data: a file name, a `TableFile` or a DataFrame.
+        source: The analysis's data: a file name, a `TableFile` or a DataFrame. Or the `Cells` that
+            `open_cells` made of one, to read it several times.
         required: The kind of each role that must have a column.
         optional: Likewise for roles that may be absent; they are then absent from the frame.
         columns: The user's `{role: header}`.
@@ -77,7 +78,10 @@ def read_roles(
         read_roles(data, {"year": "year"}, optional=dict.fromkeys(paths, "number"), key=["year"])
     """
     request = Request(required, optional or {}, columns or {}, tuple(key), rest, stack, spread)
-    table = open_cells(source, request.wanted, lambda sheet: assign(sheet, request))
+    if isinstance(source, Cells):
+        table = dataclasses.replace(source, notices=list(source.notices))
+    else:
+        table = open_cells(source, request.wanted, lambda sheet: assign(sheet, request))
     names = next(iter(table.find(request.header("stock"))), None) if "stock" in request.kinds else None
     every_stock = [label(cell) for cell in dict.fromkeys(names.cells if names else ()) if cell is not None]
     if stocks and some_absent:

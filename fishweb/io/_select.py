@@ -1,5 +1,6 @@
 """Keeping the rows asked for before any is checked, so that a fault in the others stops nothing."""
 
+import collections
 import dataclasses
 import itertools
 from collections.abc import Collection, Mapping, Sequence
@@ -20,9 +21,16 @@ def _in_row(name: str, cells: list[str]) -> bool:
     return f",{fold(name).replace(', ', ',')}," in f",{','.join(map(fold, cells))},"
 
 
+def _holds(text: str, name: str) -> bool:
+    return not name.isdecimal() and "".join(fold(name).split()) in "".join(fold(text).split())
+
+
 def _select(table: Cells, column: Column, asked: Sequence[str], noun: str) -> Cells:
     """The rows whose cell is one of the names asked for, in any case unless the case tells two apart."""
-    labels = {cell: label(cell) for cell in dict.fromkeys(column.cells) if cell is not None}
+    counts = collections.Counter(column.cells)
+    labels = {cell: label(cell) for cell in counts if cell is not None}
+    strays = [cell for cell in labels if counts[cell] == 1 and labels[cell] not in asked]
+    strays = strays if 2 * len(strays) <= len(labels) else []
     chosen = set()
     for name in map(trim, map(label, asked)):
         for row in (row for row in table.broken if _in_row(name, row.cells)):
@@ -31,6 +39,8 @@ def _select(table: Cells, column: Column, asked: Sequence[str], noun: str) -> Ce
         if not alike:
             raise unknown_name(f"{noun} in {table.name}:", name, labels.values())
         same = [cell for cell in alike if labels[cell] == name] or alike
+        # A name that only one row has, and that holds this one, is most likely a slip in typing it.
+        alike += [cell for cell in strays if _holds(labels[cell], name) and cell not in alike]
         if others := [shown(cell) for cell in alike if cell not in same]:
             table.notices.append(
                 f"{table.name}, column {shown(column.header)}: the rows of {some(others)} were not taken "

@@ -152,6 +152,11 @@ def test_where_never_drops_a_blank_below_a_chosen_row_unsaid(saved):
     assert list(fw.read_table(stray, where={"area": "South"})["catch"]) == [3]
 
 
+def test_a_stray_spelling_of_the_chosen_stock_is_named(saved):
+    table = read(saved("stock,year,biomass,catch\ncod*,2000,9,1\ncod,2001,8,2\ncod,2002,7,2\n"), "cod")
+    assert len(table.frame) == 2 and "the rows of 'cod*' were not taken as 'cod'" in table.notices[0]
+
+
 def test_read_takes_columns_by_role(saved, cli):
     rows = "".join(f"cod,{2000 + k},{10 + k if k != 3 else 13000}\n" for k in range(8))
     path = saved(f"Name,Yr,t\n{rows}hake,2000,4\n")
