@@ -1,0 +1,1 @@
+"""Reading an Ecopath model, and reporting its balance."""

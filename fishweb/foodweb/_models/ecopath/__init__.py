@@ -1,0 +1,1 @@
+"""An Ecopath model: what its author gives, and the mass balance that follows."""
