@@ -1,4 +1,4 @@
-"""Food webs, stage-structured or in your own equations: simulate, sweep, find tipping points and fit."""
+"""Food webs, stage-structured, from Ecopath or in your own equations: simulate, sweep, tip and fit."""
 
 from typing import TYPE_CHECKING
 
@@ -7,6 +7,8 @@ from fishweb._core.lazy import lazy_exports as _lazy_exports
 if TYPE_CHECKING:
     from fishweb.foodweb._calibrate.api import calibrate, calibration_model
     from fishweb.foodweb._calibrate.result import Calibration
+    from fishweb.foodweb._ecopath.api import ecopath
+    from fishweb.foodweb._ecopath.result import Balance
     from fishweb.foodweb._long_run.exponents import Exponent, invasion_rate, lyapunov_exponent
     from fishweb.foodweb._long_run.orbit import Orbit, orbit
     from fishweb.foodweb._models.equations.api import from_equations
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from fishweb.foodweb._tipping.result import TippingPoints
 
 __all__ = [
+    "Balance",
     "Calibration",
     "Exponent",
     "FoodWeb",
@@ -36,6 +39,7 @@ __all__ = [
     "baltic",
     "calibrate",
     "calibration_model",
+    "ecopath",
     "from_equations",
     "invasion_rate",
     "load",

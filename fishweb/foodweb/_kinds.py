@@ -3,6 +3,7 @@
 from fishweb._result import Kind
 
 KINDS = {
+    "foodweb.ecopath": Kind("_ecopath.result:Balance", "_ecopath.figures:figures"),
     "foodweb.simulate": Kind("_simulate.result:RunResult", "_simulate.figures:figures"),
     "foodweb.sweep": Kind("_sweep.result:SweepResult", "_sweep.figures:figures", "_sweep.explorer:explorer"),
     "foodweb.tipping": Kind("_tipping.result:TippingPoints", "_tipping.figures:figures"),

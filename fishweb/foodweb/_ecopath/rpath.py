@@ -7,12 +7,14 @@ import os
 import re
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fishweb._core.errors import InputError
 from fishweb._core.text import counted, some
+from fishweb.foodweb._ecopath.reading import Reading
+from fishweb.foodweb._ecopath.xml_tables import EXPORT_ADVICE
 from fishweb.foodweb._models.ecopath.inputs import DETRITUS, Inputs, Stanzas, check_size
 from fishweb.foodweb._models.ecopath.names import plain
 from fishweb.io._cells import Cells, Column, label, shown
@@ -24,7 +26,6 @@ from fishweb.io._source import TableFile, TableSource
 from fishweb.io._values import values_of
 
 FLEET = 3.0
-EXPORT_ADVICE = "In Ecopath with Ecosim, export the whole model as an .eiixml file (File, Export model), and give that file."
 # The first columns of the model table in Rpath's order, with the headers by which each is known anywhere.
 _BASICS = {
     "group": ("group", "groups", "groupname", "name"),
@@ -41,12 +42,6 @@ _BASICS = {
 _IMPORT = ("import", "imports", "imported")
 _DISCARD_WORDS = {"d", "disc", "discard", "discards"}
 _LANDING_WORDS = {"f", "land", "landing", "landings", "catch"}
-
-
-class Reading(NamedTuple):
-    inputs: Inputs
-    notices: list[str]
-    settings: dict[str, Any]
 
 
 def _key(name: str) -> str:
@@ -129,7 +124,7 @@ def _refuse_grid_export(table: Cells) -> None:
     basic = (
         "groupname" in keys and "type" not in keys and any("area" in key or "trophic" in key for key in keys)
     )
-    if basic or "preypredator" in keys and any(column.header == "1" for column in table.columns):
+    if basic or ("preypredator" in keys and any(column.header == "1" for column in table.columns)):
         raise InputError(
             f"{table.name} is one grid of Ecopath with Ecosim, which is only a part of a model. {EXPORT_ADVICE}"
         )
@@ -152,6 +147,7 @@ def read_rpath(
     diet: TableSource | None,
     stanzas: TableSource | None = None,
     stanza_groups: TableSource | None = None,
+    diet_advice: str = "diet=",
 ) -> Reading:
     sheets = {"data": _Sheet(model, ("group", "type", "biomass", "pb", "qb", "ee"), _check_model)}
     _check_model(sheets["data"].cells)
@@ -159,7 +155,7 @@ def read_rpath(
     if diet is None:
         raise InputError(
             f"{sheets['data'].name} is Rpath's model table, which holds no diets. "
-            "Give their table too, with --diet FILE (diet=)."
+            f"Give their table too, with {diet_advice}."
         )
     groups, types = fields["groups"], fields["types"]
 
@@ -169,11 +165,6 @@ def read_rpath(
 
     sheets["diet"] = _Sheet(diet, (), check_diet)
     fields["diet"] = _read_diet(sheets["diet"], groups, types)
-    if (stanzas is None) != (stanza_groups is None):
-        raise InputError(
-            "Stanzas take two tables. Give both --stanzas FILE and --stanza-groups FILE "
-            "(stanzas=, stanza_groups=)."
-        )
     if stanzas is not None and stanza_groups is not None:
         sheets["stanzas"] = _Sheet(stanzas, ("stgroupnum", "first", "leading"), _having("Leading"))
         sheets["stanza_groups"] = _Sheet(stanza_groups, ("stgroupnum", "wmat"), _having("Wmat"))
@@ -260,6 +251,7 @@ def _read_model(sheet: _Sheet) -> dict[str, Any]:
         "groups": tuple(names[at] for at in rows),
         "fleets": tuple(fleets),
         "types": types[rows],
+        "accumulation_rate": np.zeros(len(rows)),
         "fate": fate[rows],
         "fleet_fate": fate[boats],
         "landings": landings[rows],

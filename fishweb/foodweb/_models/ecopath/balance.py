@@ -16,6 +16,10 @@ DETRITUS_TURNOVER = 0.5  # Per year, for a pool with neither biomass nor PB; as 
 _ROUNDING = 1e-9
 
 
+class TooLittleKnown(InputError):
+    """Some groups lack a number that, were they stanzas, would follow from their leading stanza."""
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Balanced:
     """Every flow of the balanced year, with no NaN. What `Inputs` has too means the same here."""
@@ -48,7 +52,7 @@ class Balanced:
     def unbalanced(self) -> np.ndarray:
         """The groups from which more is taken than they produce, the worst first."""
         order = np.argsort(-self.ee, kind="stable")
-        return order[self.ee[order] > 1 + _ROUNDING]
+        return order[(self.ee[order] > 1 + _ROUNDING) | (self.pb[order] < 0)]
 
 
 def balance(inputs: Inputs) -> Balanced:
@@ -58,11 +62,12 @@ def balance(inputs: Inputs) -> Balanced:
     biomass, pb, qb, cohorts = _known_rates(inputs)
     has_biomass = ~np.isnan(biomass)
     diet = inputs.diet * np.where(inputs.types < PRODUCER, 1 - inputs.types, 0)
-    accumulation = np.where(np.arange(len(pb)) < living, inputs.accumulation, 0)
-    removed = (inputs.landings + inputs.discards).sum(axis=1) + accumulation
+    alive, caught = np.arange(len(pb)) < living, (inputs.landings + inputs.discards).sum(axis=1)
+    removed = caught + inputs.accumulation
     biomass[:living] = _biomasses(inputs, biomass[:living], pb[:living], diet * qb, removed[:living])
     consumption = diet * np.nan_to_num(biomass) * qb
-    taken = consumption[:-1].sum(axis=1) + removed
+    accumulation = np.where(alive, inputs.accumulation + inputs.accumulation_rate * biomass, 0)
+    taken = consumption[:-1].sum(axis=1) + caught + accumulation
     ee = inputs.ee.copy()
     for at in range(living):
         if np.isnan(pb[at]):
@@ -136,11 +141,14 @@ def _known_rates(inputs: Inputs) -> tuple[np.ndarray, np.ndarray, np.ndarray, tu
         biomass[groups], qb[groups] = one.biomass, one.intake / one.biomass
         cohorts.append(one)
     if (lacking := np.flatnonzero(np.isnan(qb))).size:
-        raise InputError(f"there is no QB for {_named(inputs, lacking)}. Give QB, or both PB and ProdCons.")
+        raise TooLittleKnown(
+            f"there is no QB for {_named(inputs, lacking)}. Give QB, or both PB and ProdCons."
+        )
     missing = np.isnan([biomass, pb, inputs.ee])[:, : inputs.living]
     if (lacking := np.flatnonzero(missing.sum(axis=0) > 1)).size:
-        raise InputError(
-            f"too little is known of {_named(inputs, lacking)}. Give each living group two of biomass, PB and EE."
+        raise TooLittleKnown(
+            f"too little is known of {_named(inputs, lacking)}. "
+            "Give each living group two of biomass, PB and EE."
         )
     if (lacking := np.flatnonzero(missing[:2].any(axis=0) & (inputs.ee[: inputs.living] == 0))).size:
         raise InputError(
@@ -157,13 +165,19 @@ def _biomasses(
     biomass = np.nan_to_num(given)
     if not unknown.size:
         return biomass
-    supply = (pb * inputs.ee[: len(pb)])[unknown]
+    supply = pb[unknown] * inputs.ee[unknown] - inputs.accumulation_rate[unknown]
+    if (stuck := unknown[supply <= 0]).size:
+        raise InputError(
+            f"no biomass balances {_named(inputs, stuck)}, as the accumulation rate is at least PB times EE. "
+            "Lessen it, or give the biomass in place of the EE."
+        )
     needed = (demand[unknown, : len(pb)] @ biomass + removed[unknown]) / supply
     mutual = demand[np.ix_(unknown, unknown)] / supply[:, None]
     if (stuck := _self_consuming(mutual)).size:
         raise InputError(
             f"no biomass balances {_named(inputs, unknown[stuck])}: whatever it is, what they eat of "
-            "themselves is at least PB times EE. Lessen those shares of the diets, or give a biomass in place of an EE."
+            "themselves is at least PB times EE. Lessen those shares of the diets, "
+            "or give a biomass in place of an EE."
         )
     biomass[unknown] = np.linalg.solve(np.eye(len(unknown)) - mutual, needed)
     # Rounding must not lend a biomass to a group that nothing needs.

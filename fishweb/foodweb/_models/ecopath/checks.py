@@ -91,7 +91,8 @@ def _check_quantities(inputs: Inputs) -> None:
                     value, allowed, f"the {QUANTITIES[key]} of {name}", ", or leave it out if it is unknown"
                 )
         _check(inputs.unassimilated[at], Range(0, 1), f"the unassimilated share of {name}")
-        _check(abs(inputs.accumulation[at]), _AMOUNT, f"the biomass accumulation of {name}")
+        for key in ("accumulation", "accumulation_rate"):
+            _check(abs(getattr(inputs, key)[at]), _AMOUNT, f"the size of the {QUANTITIES[key]} of {name}")
         _check(inputs.detritus_import[at], _AMOUNT, f"the detritus import of {name}")
         if alive and inputs.detritus_import[at]:
             raise InputError(f"{name} is alive, but has a detritus import. Move it to a pool of detritus.")

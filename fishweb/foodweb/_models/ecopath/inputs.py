@@ -18,6 +18,7 @@ QUANTITIES = {
     "ee": "EE",
     "pq": "ProdCons",
     "accumulation": "biomass accumulation",
+    "accumulation_rate": "biomass accumulation rate",
     "unassimilated": "unassimilated share",
     "detritus_import": "detritus import",
 }
@@ -58,6 +59,7 @@ class Inputs:
     ee: np.ndarray
     pq: np.ndarray
     accumulation: np.ndarray
+    accumulation_rate: np.ndarray  # Times the biomass, this adds to the accumulation.
     unassimilated: np.ndarray
     detritus_import: np.ndarray
     diet: np.ndarray  # [prey, predator], with a last row for imported food.

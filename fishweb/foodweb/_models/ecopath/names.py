@@ -3,14 +3,15 @@
 import collections
 import itertools
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
-from fishweb.foodweb._models.interface import RESERVED_NAMES
+from fishweb.foodweb._models.interface import MEMORY, RESERVED_NAMES
 
 # A group's path is also the column of its biomass, so it must differ from these parameters and columns.
 RESERVED = frozenset(
-    {*RESERVED_NAMES, "effort", "vulnerability", "handling", "switching", "fishing", "import"}
-    | {"group", "yield", "total", "total_yield", "depleted_groups"}
+    {*RESERVED_NAMES, MEMORY, "effort", "vulnerability", "handling", "switching", "fishing"}
+    | {"shared_handling", "shared_arena", "foraging_adjustment", "accumulation_loss"}
+    | {"total_yield", "depleted_groups"}
 )
 
 
@@ -21,10 +22,10 @@ def plain(name: str) -> str:
     return "_".join(kept.split())
 
 
-def path_names(names: Sequence[str], noun: str, reserved: Collection[str] = ()) -> tuple[str, ...]:
+def _path_names(names: Sequence[str], noun: str) -> tuple[str, ...]:
     """Distinct names. Those that would be the same are all numbered, so that none is taken for another."""
     wanted = [plain(name) or noun for name in names]
-    wanted = [f"{name}_{noun}" if name in reserved else name for name in wanted]
+    wanted = [f"{name}_{noun}" if name in RESERVED else name for name in wanted]
     counts = collections.Counter(wanted)
     taken, paths = set(wanted), []
     for name in wanted:
@@ -36,8 +37,8 @@ def path_names(names: Sequence[str], noun: str, reserved: Collection[str] = ()) 
 
 
 def group_paths(groups: Sequence[str]) -> tuple[str, ...]:
-    return path_names(groups, "group", RESERVED)
+    return _path_names(groups, "group")
 
 
 def fleet_paths(fleets: Sequence[str]) -> tuple[str, ...]:
-    return path_names(fleets, "fleet")
+    return _path_names(fleets, "fleet")
