@@ -10,12 +10,13 @@ import jax
 import numpy as np
 from jax.extend.core import Literal
 
-from fishweb._lanes import arrays, elementwise, indexing
+from fishweb._lanes import arrays, elementwise, indexing, sparse
 from fishweb._lanes.arrays import Nodes, constants, each
 from fishweb._lanes.graph import BOOL, Graph, Node, Unsupported
 
 _MOST_UNROLLED = 16
 _LARGEST_ARRAY, _LONGEST_AXIS = 250_000, 20_000
+_ON_ARRAYS = arrays.RULES | indexing.RULES | sparse.RULES
 _CALLS = {
     **dict.fromkeys(("jit", "pjit", "remat2"), "jaxpr"),
     **dict.fromkeys(("closed_call", "custom_jvp_call", "custom_vjp_call"), "call_jaxpr"),
@@ -94,7 +95,7 @@ def _apply(g: Graph, active: Node, equation: Any, inputs: list[Nodes]) -> Sequen
     primitive = equation.primitive
     if rule := elementwise.RULES.get(primitive.name):
         return [each(partial(rule, g, **_understood(rule, equation)), *inputs)]
-    if rule := arrays.RULES.get(primitive.name) or indexing.RULES.get(primitive.name):
+    if rule := _ON_ARRAYS.get(primitive.name):
         results = rule(g, *inputs, **_understood(rule, equation))
         return results if primitive.multiple_results else [results]
     if rule := CONTROL.get(primitive.name):

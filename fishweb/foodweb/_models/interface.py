@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Container, Mapping
+from collections.abc import Collection, Container, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 
 Values = Mapping[str, Any]
 MOST_STATES = 300
+MEMORY = "cohorts"  # Its name among the states of a run's `final`.
 PULSE_STEP = 3 / 365  # Tsit5 leaves 57% of a step unsampled, so in three days it sees any pulse of two.
 # These would collide with a column of a result.
 RESERVED_NAMES = {
@@ -59,6 +60,9 @@ class Model(ABC):
 
     A year opens with the state, which is all that one year hands to the next. Within the year the variables,
     the first of which are the states, follow `rates` as time runs from 0 to 1.
+
+    A model may hand on a `memory` too: unnamed numbers, all 1 at the start, which follow the states and the
+    variables in every vector but that of `rates`. Its year then has `parts`, and `close_part` ends each.
     """
 
     biomass_words: ClassVar[str] = "biomass"  # What `biomass_of` measures.
@@ -67,6 +71,16 @@ class Model(ABC):
     @abstractmethod
     def paths(self) -> tuple[str, ...]:
         """The parameters, those of the start included."""
+
+    @property
+    def shorthands(self) -> Mapping[str, tuple[str, ...]]:
+        """Further paths, each of which sets several parameters. Where two overlap, the narrower holds."""
+        return {}
+
+    @cached_property
+    def settable(self) -> Mapping[str, None]:
+        """The parameters and then the shorthands."""
+        return dict.fromkeys((*self.paths, *self.shorthands))
 
     @cached_property
     @abstractmethod
@@ -99,6 +113,10 @@ class Model(ABC):
     def biomass_of(self, species: str) -> str:
         """The output by which a species' state is judged."""
 
+    def label(self, name: str) -> str:
+        """A species, output or parameter as figures and summaries show it."""
+        return name
+
     def yield_of(self, species: str) -> str | None:
         return name if (name := f"{species}.yield") in self.outputs else None
 
@@ -117,6 +135,11 @@ class Model(ABC):
         )
 
     @property
+    def default_axes(self) -> Mapping[str, str]:
+        """The paths and spans, as LO:HI, of a sweep that names none. If empty, the fishing rates serve."""
+        return {}
+
+    @property
     def example_path(self) -> str:
         """A parameter for a message to name."""
         return (self.fishing_paths or self.paths)[0]
@@ -131,6 +154,9 @@ class Model(ABC):
     @abstractmethod
     def constants(self, values: Values) -> Any:
         """Whatever follows from the parameters alone, which the next three methods get as `p`."""
+
+    def constants_of(self, values: Float[Array, " paths"]) -> Any:
+        return self.constants(dict(zip(self.paths, values, strict=True)))
 
     @abstractmethod
     def open_year(self, state: Float[Array, " states"], p: Any) -> Float[Array, " variables"]: ...
@@ -158,6 +184,30 @@ class Model(ABC):
     def autonomous(self) -> bool:
         """Whether the year is only a unit of time, so that an orbit is an equilibrium."""
         return False
+
+    @property
+    def settles_slowly(self) -> bool:
+        """Whether to seek its equilibria by long implicit steps.
+
+        It must be autonomous, with no state below zero and one state for each species.
+        """
+        return False
+
+    @property
+    def memory(self) -> int:
+        return 0
+
+    @property
+    def parts(self) -> int:
+        return 1
+
+    def close_part(self, y: Array, p: Any) -> Array:
+        """The variables and the memory with which the next part of the year opens."""
+        raise NotImplementedError
+
+    def suits_lanes(self, copies: int) -> bool:
+        """Whether unrolled code for so many copies of its equations is worth its time to compile."""
+        return True
 
     @property
     def signed_scales(self) -> np.ndarray:
@@ -195,13 +245,32 @@ class Model(ABC):
         """Why results that rest on derivatives may be wrong."""
         return ()
 
+    def cautions(self, values: Values, varied: Collection[str]) -> tuple[str, ...]:
+        """What a reader must know of any result at these values, in which the `varied` paths change."""
+        return ()
+
+    def check_long_run(self, analysis: str) -> None:
+        """Refuse an analysis of attractors, if they cannot be found."""
+        return
+
     def check_runnable(self) -> None:
         """Refuse if only the names of the model are known."""
         return
 
     def simplified(self, values: Values, varied: Container[str]) -> "Model":
-        """A model that is cheaper to solve, and the same while only the `varied` parameters change."""
+        """A model that is cheaper to solve, and the same while only the `varied` parameters change.
+
+        Its `paths` may be fewer, and may be shorthands. They include the start and all that are varied.
+        """
         return self
+
+    def extended(self, paths: Collection[str]) -> tuple["Model", dict[str, float]]:
+        """The model with any states that setting these paths brings into play, and its new paths' values."""
+        return self, {}
+
+    def check_path(self, path: str) -> None:
+        """Refuse an unknown path, if there is more to say of it than that."""
+        return
 
     def identity(self) -> dict[str, Any]:
         """Whatever besides the parameters decides a result, by which a checkpoint knows its model."""

@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import equinox as eqx
@@ -12,9 +12,13 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from fishweb._core.errors import InputError, unknown_name
+from fishweb._core.text import some
 from fishweb.foodweb._models import file
+from fishweb.foodweb._models.ecopath import document as ecopath
+from fishweb.foodweb._models.ecopath.balance import Balanced, balance
+from fishweb.foodweb._models.ecosim.model import Ecosim
 from fishweb.foodweb._models.equations.model import KIND, Equations, read_equations
-from fishweb.foodweb._models.interface import Model
+from fishweb.foodweb._models.interface import MEMORY, Model, Range
 from fishweb.foodweb._models.stage_file import read_stages
 from fishweb.io._files import check_output, replacing
 
@@ -48,14 +52,19 @@ class FoodWeb(eqx.Module):
 
     def __getitem__(self, path: str) -> Float[Array, ""]:
         check_path(self._model, path)
-        return self._values[path]
+        return Numbers(self._model, self._values)[path]
 
     def set(self, changes: Mapping[str, ArrayLike]) -> "FoodWeb":
-        """A copy with some numbers changed. The values may be traced."""
+        """A copy with some numbers changed. The values may be traced.
+
+        Of two paths that overlap, such as `vulnerability` and `cod.vulnerability`, the narrower holds.
+        """
         if not isinstance(changes, Mapping):
             raise InputError('set takes a mapping, such as web.set({"cod.fishing": 0.5}).')
-        checked = {path: checked_values(self._model, path, value, ndim=0) for path, value in changes.items()}
-        return dataclasses.replace(self, _values=self._values | checked)
+        model, added = self._model.extended(changes)
+        checked = {path: checked_values(model, path, value, ndim=0) for path, value in changes.items()}
+        values = self._values | _as_arrays(added) | spelt_out(model, checked)
+        return dataclasses.replace(self, _model=model, _values=values)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file that `load` reads back exactly."""
@@ -72,16 +81,53 @@ class FoodWeb(eqx.Module):
     def __repr__(self) -> str:
         model = self._model
         stages = {name: len(model.rows(name)) for name in model.species}
-        species = ", ".join(name + f" ({count} stages)" * (count > 1) for name, count in stages.items())
-        resources = ", ".join(name for name in model.states if model.species_of(name) is None)
+        species = some((name + f" ({count} stages)" * (count > 1) for name, count in stages.items()), 20)
+        resources = some((name for name in model.states if model.species_of(name) is None), 20)
         return f"FoodWeb {self.name!r}: {species or 'no species'}" + f"; resources {resources}" * bool(
             resources
         )
 
 
+class Numbers(dict[str, Any]):
+    """Values by path. A shorthand reads as the median of the parameters that it sets."""
+
+    def __init__(self, model: Model, values: Mapping[str, Any]) -> None:
+        super().__init__(values)
+        self._shorthands = model.shorthands
+
+    def __missing__(self, path: str) -> Any:
+        values = [self[each] for each in self._shorthands[path]]
+        xp = numpy_for(values)
+        return xp.median(xp.stack(values), axis=0)
+
+
+def _as_arrays(values: Mapping[str, float]) -> dict[str, Any]:
+    return {path: np.array(value) for path, value in values.items()}
+
+
+def spelt_out(model: Model, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Changes with each shorthand replaced by its parameters."""
+    covered = {path: model.shorthands.get(path, (path,)) for path in changes}
+    broadest_first = sorted(changes, key=lambda path: path.count(".") * bool(model.shorthands))
+    return {each: changes[path] for path in broadest_first for each in covered[path]}
+
+
+def cautions(web: FoodWeb, varied: Collection[str] = ()) -> tuple[str, ...]:
+    """What every result of a web must warn of. `varied` are the varied, free or scheduled paths."""
+    return web._model.cautions(plain_values(web), list(varied))
+
+
+def from_balanced(balanced: Balanced) -> FoodWeb:
+    """The dynamics of an Ecopath model, with the settings that its inputs hold."""
+    model, inputs = Ecosim.of(balanced), balanced.inputs
+    return FoodWeb(inputs.name, model, _as_arrays(model.defaults), inputs.biomass_unit).set(inputs.parameters)
+
+
 def from_toml(text: str, *, typed: bool = False) -> FoodWeb:
     """Names that a user `typed` are spelt as cells are. Those in a result must keep matching its data."""
     document = file.parse(text, normalise=typed)
+    if document.get("kind") == ecopath.KIND:
+        return from_balanced(balance(ecopath.read_inputs(document)))
     model, values = (read_equations if document.get("kind") == KIND else read_stages)(document)
     web = FoodWeb(document.get("name", "Food web"), model, {}, document.get("biomass_unit", "").strip())
     return web.set({path: values[path] for path in model.paths})
@@ -115,12 +161,18 @@ def check_web(web: Any) -> Model:
 
 
 def check_path(model: Model, path: str) -> None:
-    if path in model.paths:
+    if isinstance(path, str) and path in model.settable:
         return
+    if ".rule." in str(path) or ".recruitment_" in str(path):
+        raise InputError(
+            f"{path} is a setting of evaluate, not of the model. "
+            "Give it to fishweb evaluate (in Python, in its axes or changes=)."
+        )
     eater, _, item = str(path).partition(".diet.")
     if f"{eater}.ingestion" in model.paths and item in model.states:
         raise InputError(f"{eater} does not eat {item}. Add it to that diet in the model file, even with 0.")
-    raise unknown_name("parameter", path, model.paths)
+    model.check_path(str(path))
+    raise unknown_name("parameter", path, model.settable)
 
 
 def check_species(model: Model, species: str) -> None:
@@ -164,7 +216,7 @@ def checked_span(model: Model, path: str, span: Any) -> tuple[float, float]:
 def plain_values(web: FoodWeb) -> dict[str, float]:
     """The numbers of a web that is neither traced nor batched."""
     try:
-        return {path: float(value) for path, value in web.parameters.items()}
+        return Numbers(web._model, {path: float(value) for path, value in web.parameters.items()})
     except TypeError:
         raise InputError(
             "This needs one concrete web. Under jit, vmap or grad, use simulate or orbit."
@@ -184,10 +236,34 @@ def start_values(model: Model, start: Mapping[str, ArrayLike] | None) -> dict[st
     if start is not None and not isinstance(start, Mapping):
         raise InputError("start takes a mapping of states, such as an earlier run's `final`.")
     paths = dict(zip(model.states, model.start_paths, strict=True))
-    for name in start or {}:
+    named = {name: value for name, value in (start or {}).items() if name != MEMORY or not model.memory}
+    for name in named:
         if name not in paths:
             raise unknown_name("state in start:", name, paths)
-    return {paths[name]: value for name, value in (start or {}).items()}
+    return {paths[name]: value for name, value in named.items()}
+
+
+def start_memory(model: Model, start: Mapping[str, Any] | None) -> Any:
+    """The memory that an earlier run's `final` holds, or else none."""
+    if not model.memory or (given := (start or {}).get(MEMORY)) is None:
+        return np.empty(0)
+    try:
+        memory = as_float(given) if is_traced(given) else np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        memory = np.empty(0)
+    if memory.shape != (model.memory,) or not (is_traced(memory) or Range().holds(memory).all()):
+        raise InputError(
+            f"The {MEMORY} in start are not the {model.memory:,} numbers of 0 or more that this model needs. "
+            "Give the `final` of a run of the same model, or leave them out."
+        )
+    return memory
+
+
+def named_state(model: Model, state: Any) -> dict[str, Any]:
+    """A whole state as a run's `final`."""
+    count = len(model.states)
+    named = dict(zip(model.states, state[:count], strict=True))
+    return named | {MEMORY: state[count:]} if model.memory else named
 
 
 def is_traced(*trees: Any) -> bool:

@@ -31,7 +31,7 @@ def read_yearly(
 ) -> YearlyTable:
     """Read a table whose observations are of the kind `observed`. Any other column must be in `ignore`."""
     ignored = {name.casefold() for name in ([ignore] if isinstance(ignore, str) else ignore)}
-    known = dict.fromkeys(model.paths, "number") | dict.fromkeys(model.outputs, observed)
+    known = dict.fromkeys(model.settable, "number") | dict.fromkeys(model.outputs, observed)
     optional: Any = {name: kind for name, kind in known.items() if name.casefold() not in ignored}
     table = read_roles(data, {"year": "year"}, optional=optional, columns=columns, key=["year"])
     ignored |= {header.casefold() for header in table.settings.get("where", ())}
@@ -45,7 +45,7 @@ def read_yearly(
     first, last = int(frame["year"].iloc[0]), int(frame["year"].iloc[-1])
     if last - first >= _MOST_YEARS:
         raise InputError(f"{table.name} spans years {first} to {last}. Keep to {_MOST_YEARS:,} years.")
-    scheduled = [path for path in model.paths if path in frame]
+    scheduled = [path for path in model.settable if path in frame]
     for row in np.flatnonzero(np.diff(frame["year"]) > 1)[:1] if scheduled else ():
         raise InputError(
             f"{table.name} has no row for year {frame['year'][row] + 1}, so the schedule of {scheduled[0]} "

@@ -1,7 +1,8 @@
 """Running one web through the years."""
 
 import json
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,8 +14,19 @@ from jaxtyping import Array, ArrayLike
 from fishweb._core.chunks import in_chunks
 from fishweb._core.errors import InputError, check_count
 from fishweb._core.progress import in_parts, partly_done, progress_bar
+from fishweb.foodweb._models.interface import Model
 from fishweb.foodweb._models.schedule import as_schedule
-from fishweb.foodweb._models.web import FoodWeb, check_web, is_traced, numpy_for, start_values
+from fishweb.foodweb._models.web import (
+    FoodWeb,
+    Numbers,
+    check_web,
+    is_traced,
+    named_state,
+    numpy_for,
+    spelt_out,
+    start_memory,
+    start_values,
+)
 from fishweb.foodweb._simulate.result import Run
 from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._solvers.engine import check_engine, engine_for
@@ -75,14 +87,17 @@ def simulate(
     every, samples = check_count("every", every), check_count("samples", samples, least=0)
     if samples == 1:
         raise InputError("samples is 1; give at least 2, for the start and the end of a season.")
-    if years * (len(model.outputs) + samples * len(model.variables)) > MOST_NUMBERS:
+    if years * (len(model.outputs) + model.memory + samples * len(model.variables)) > MOST_NUMBERS:
         raise InputError(f"The run would hold over {MOST_NUMBERS:,} numbers. Ask for fewer years or samples.")
     rtol, max_steps = _status.check_solver(rtol, max_steps)
     web = web.set(start_values(model, start))
+    model, values = _simplified(web, plan.values)
     solver = Solver(model, rtol, max_steps, check_engine(engine))
-    values, schedule = jax.tree.map(_in_jaxs_precision, (web._values, plan.values))
-    request = solver, years, every, samples, plan.first_year, values, schedule
-    if is_traced(values, schedule):
+    values, schedule, memory = jax.tree.map(
+        _in_jaxs_precision, (values, plan.values, start_memory(model, start))
+    )
+    request = solver, years, every, samples, plan.first_year, values, schedule, memory
+    if is_traced(values, schedule, memory):
         found = _traced_run(*request)
     else:
         solves = _solves(years, every, samples)
@@ -115,12 +130,33 @@ def simulate(
     )
 
 
+def _simplified(web: FoodWeb, scheduled: Collection[str]) -> tuple[Model, dict[str, Any]]:
+    """The model to solve, and the values that it reads. One with few parameters is solved as it is."""
+    model, values = web._model, web._values
+    if not model.shorthands:
+        return model, values
+    replaced = spelt_out(model, dict.fromkeys(scheduled))
+    traced = {path: value for path, value in values.items() if is_traced(value) and path not in replaced}
+    # Parameters that one shorthand gave the same traced value move as one.
+    for path, covered in model.shorthands.items():
+        first = traced.get(covered[0])
+        if first is not None and all(traced.get(own) is first for own in covered):
+            traced = {own: value for own, value in traced.items() if own not in covered} | {path: first}
+    known = Numbers(model, {path: math.nan if is_traced(v) else float(v) for path, v in values.items()})
+    simple = model.simplified(known, {*scheduled, *traced})
+    return simple, {path: traced[path] if path in traced else known[path] for path in simple.paths}
+
+
 def _in_jaxs_precision(value: Any) -> Any:
     return numpy_for(value).asarray(value, jnp.result_type(float))
 
 
 def _solves(years: int, every: int, samples: int) -> int:
     return years + -(-years // every) * samples
+
+
+def _years_at_once(model: Model, samples: int) -> int:
+    return max(1, _SAMPLES_AT_ONCE // (1 + model.memory // 100) // samples)
 
 
 def _run(
@@ -131,15 +167,17 @@ def _run(
     first_year: int,
     values: dict[str, Array],
     schedule: dict[str, Array],
+    memory: Array,
 ) -> tuple[Any, ...]:
-    xp, model = numpy_for(values, schedule), solver.model
-    start = start_state(model, values)
+    xp, model = numpy_for(values, schedule, memory), solver.model
+    start = xp.append(start_state(model, values), memory)
     solves = _solves(years, every, samples)
     with in_parts(years / solves):
         run = run_years(solver, years, values | schedule, start, np.ones((), start.dtype))
     kept = np.union1d(np.arange(every - 1, years, every), [years - 1])
     schedule, within = {path: series[kept] for path, series in schedule.items()}, {}
     if samples:
+        start = xp.append(start, np.ones(run.states.shape[1] - len(start), start.dtype))
         before = xp.concatenate([start[None], run.states[:-1]])[kept]
         moments = np.linspace(0, 1, samples, dtype=start.dtype)
 
@@ -148,13 +186,13 @@ def _run(
             partly_done(len(before) * samples / solves)
             return found
 
-        chunk = min(len(kept), max(1, _SAMPLES_AT_ONCE // samples))
+        chunk = min(len(kept), _years_at_once(model, samples))
         found = in_chunks(sampled, chunk, schedule, before) if xp is np else sampled(schedule, before)
         within = dict(zip(model.variables, found.swapaxes(0, 1), strict=True))
     return (
         kept + first_year,
         run.status[kept].astype(np.int32),
-        dict(zip(model.states, run.states[-1], strict=True)),
+        named_state(model, run.states[-1]),
         dict(zip(model.outputs, run.outputs[kept].T, strict=True)),
         schedule,
         within,
@@ -174,5 +212,5 @@ def _sampled(
         changes, state = year
         return jax.vmap(lambda until: run_years(solver, 1, values | changes, state, until).last[0])(moments)
 
-    batch = max(1, _SAMPLES_AT_ONCE // len(moments))
+    batch = _years_at_once(solver.model, len(moments))
     return jax.lax.map(one_year, (schedule, before), batch_size=batch).swapaxes(1, 2)

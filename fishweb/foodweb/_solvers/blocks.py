@@ -62,7 +62,9 @@ def block_size(batch: Batch, count: int, years: int, *, least_blocks: int | None
     tile = engine.widest_tile(Year(model), device)
     if device.platform != "cpu":
         return min(tile, max(4096, -(-count // jax.local_device_count())))
-    points = min(3e6 / years / len(model.variables), count / (least_blocks or 8 * core_count()), 4096)
+    points = min(
+        3e6 / years / (len(model.variables) + model.memory), count / (least_blocks or 8 * core_count()), 4096
+    )
     return tile * max(1, int(points // tile))
 
 

@@ -33,6 +33,7 @@ def _code() -> str:
         here,
         here.with_name("_models"),
         here.with_name("_models") / "equations",
+        here.with_name("_models") / "ecosim",
         Path(_lanes.__file__).parent,
     )
     return _lanes.versions(*folders, packages=("jax", "diffrax", "equinox"))
@@ -79,6 +80,8 @@ def _once(build: Callable[..., Any]) -> Callable[..., Any]:
 @_once
 def lanes_program(year: Year, dtype: np.dtype) -> _lanes.Program | None:
     try:
+        if year.model.memory:
+            raise _lanes.Unsupported("its cohorts are too many to unroll")
         # That code and the model's names decide what a year computes, unless the files changed since loading.
         identity = f"{_CODE} {year!r}" if _code() == _CODE else None
         return _lanes.compile_step(year, year.given, year.carried, dtype, identity=identity)
@@ -89,8 +92,13 @@ def lanes_program(year: Year, dtype: np.dtype) -> _lanes.Program | None:
 
 def engine_for(year: Year, engine: str, dtype: Any = float) -> str:
     """The engine that will run: "lanes" or "vmap"."""
-    wanted = engine == "lanes" or (engine == "auto" and current_device().platform == "cpu")
-    return "lanes" if wanted and lanes_program(year, np.dtype(dtype)) else "vmap"
+    wanted = engine == "lanes" or current_device().platform == "cpu"
+    return "lanes" if wanted and can_use_lanes(year, engine, dtype) else "vmap"
+
+
+def can_use_lanes(year: Year, engine: str, dtype: Any) -> bool:
+    wanted = engine == "lanes" or (engine == "auto" and year.model.suits_lanes(year.copies))
+    return wanted and lanes_program(year, np.dtype(dtype)) is not None
 
 
 def repeat(
@@ -143,10 +151,15 @@ def scan_years(year: Year, given: Array, carry: Array, length: int, wanted: Any 
 def widest_tile(year: Year, device: Any) -> int:
     """A CPU wants a tile that stays in its cache, an accelerator the largest that fits its memory."""
     if device.platform == "cpu":
-        return _CPU_TILE
+        return _NARROW_TILE if year.model.memory else _CPU_TILE
     memory = (device.memory_stats() or {}).get("bytes_limit", 2**31)
-    per_point = 8 * (40 * year.copies * len(year.model.variables) + 2 * YEARS_PER_CALL * year.recorded)
+    per_point = 8 * (40 * year.copies * len(year.model.variables) + 2 * _years_per_call(year) * year.recorded)
     return int(min(_WIDEST_TILE, 2 ** np.floor(np.log2(max(memory / 4 / per_point, _CPU_TILE)))))
+
+
+def _years_per_call(year: Year) -> int:
+    """A year with a memory takes far longer than a call, and its record is large."""
+    return 1 if year.model.memory else YEARS_PER_CALL
 
 
 @_once
@@ -154,7 +167,7 @@ def _xla_program(year: Year, device: Any, width: int, entries: int, dtype: np.dt
     shapes = ((entries, year.given, width), dtype), ((year.carried, width), dtype), ((), np.int32)
     with jax.default_device(device):
         function = jax.jit(
-            lambda given, carry, wanted: scan_years(year, given, carry, YEARS_PER_CALL, wanted)
+            lambda given, carry, wanted: scan_years(year, given, carry, _years_per_call(year), wanted)
         )
         return function.lower(*(jax.ShapeDtypeStruct(*shape) for shape in shapes)).compile()
 
@@ -163,15 +176,16 @@ def _on_device(
     year: Year, device: Any, width: int, given: np.ndarray, carry: np.ndarray, years: int, dtype: np.dtype
 ) -> np.ndarray:
     """A compiled call has one shape, so spare points and years repeat the last."""
-    entries, points = 1 if len(given) == 1 else YEARS_PER_CALL, carry.shape[-1]
+    at_once = _years_per_call(year)
+    entries, points = 1 if len(given) == 1 else at_once, carry.shape[-1]
     program, columns = (
         _xla_program(year, device, width, entries, dtype),
         np.minimum(np.arange(width), points - 1),
     )
     records, carry = [], carry[:, columns]
-    for first in range(0, years, YEARS_PER_CALL):
+    for first in range(0, years, at_once):
         check_stop()
-        wanted = min(YEARS_PER_CALL, years - first)
+        wanted = min(at_once, years - first)
         now = given[np.minimum(first + np.arange(entries), len(given) - 1)][..., columns]
         with jax.enable_x64(True), jax.default_device(device), np.errstate(over="ignore"):
             record = np.asarray(program(now.astype(dtype), carry.astype(dtype), np.int32(wanted)))[:wanted]

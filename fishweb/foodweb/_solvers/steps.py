@@ -3,7 +3,7 @@
 Each is a function of one point from flat vectors to a flat record, which is what an engine repeats:
 
     given:   the parameters, the limits, and then what the form needs besides
-    carry:   the status so far, and the state
+    carry:   the status so far, and the state with any memory
     record:  the carry, and then the year's results
 """
 
@@ -40,9 +40,12 @@ def _groups(model: Model) -> list[np.ndarray]:
 
 
 def _totals(model: Model, y: Array) -> Array:
+    groups = _groups(model)
+    if all(len(group) == 1 for group in groups):
+        return y
     rows = list(y)
-    sums = {group[0]: sum((rows[row] for row in group[1:]), rows[group[0]]) for group in _groups(model)}
-    return jnp.stack([sums[group[0]] for group in _groups(model)])
+    sums = {group[0]: sum((rows[row] for row in group[1:]), rows[group[0]]) for group in groups}
+    return jnp.stack([sums[group[0]] for group in groups])
 
 
 def _noise(model: Model, y: Array) -> np.ndarray:
@@ -82,7 +85,7 @@ class Year:
 
     @property
     def carried(self) -> int:
-        return 1 + self.copies * len(self.model.states)
+        return 1 + self.copies * (len(self.model.states) + self.model.memory)
 
     @property
     def recorded(self) -> int:
@@ -111,23 +114,41 @@ class Year:
         return carry, jnp.concatenate([carry, solved.steps[None], results * mark])
 
     def _constants(self, values: Array) -> Any:
-        return self.model.constants(dict(zip(self.model.paths, values, strict=True)))
+        return self.model.constants_of(values)
 
     def _close(self, last: Array, means: Array, flows: Array, p: Any) -> tuple[Array, Array, Array]:
         # Within its tolerance the solver can leave a vanishing variable below zero.
         last, means = _not_negative(self.model, last), _not_negative(self.model, means)
-        return *self.model.close_year(last, means, flows, p), last
+        return *self.model.close_year(last, means, flows, p), last[: len(means)]
 
     def _follow(
-        self, rates: Any, start: Array, p: Any, limits: Any, sizes: Any = None, gain: Any = None
+        self,
+        rates: Any,
+        start: Array,
+        p: Any,
+        limits: Any,
+        sizes: Any = None,
+        gain: Any = None,
+        close_part: Any = None,
     ) -> Any:
-        from fishweb.foodweb._solvers.year import Seasons, Switches, solve_year
+        from fishweb.foodweb._solvers.year import Seasons, Switches, solve_parts, solve_year
 
         model = self.model
         switches = Switches(lambda t: model.next_switch(t, p), gain) if model.has_switches else None
         seasons = Seasons(model.longest_step, lambda t: model.fastest_wave(t, p))
         least = None if model.flow_scales is None else self._least_flows(_NEAR_ZERO * model.flow_scales)
-        return solve_year(rates, start, sizes or partial(_sizes, model), limits, seasons, switches, least)
+        sizes = sizes or partial(_sizes, model)
+        if model.parts == 1:
+            return solve_year(rates, start, sizes, limits, seasons, switches, least)
+
+        @jax.jit  # So that it is traced once.
+        def solve_part(y: Array, limits: Any, first_step: Array) -> Any:
+            variables, memory = jnp.split(y.reshape(self.copies, -1), [len(model.variables)], axis=1)
+            solved = solve_year(rates, variables.ravel(), sizes, limits, seasons, switches, least, first_step)
+            return solved._replace(last=jnp.hstack([solved.last.reshape(self.copies, -1), memory]).ravel())
+
+        close_part = close_part or (lambda y: model.close_part(y, p))
+        return solve_parts(solve_part, close_part, start, limits, model.parts)
 
     def _least_flows(self, least: np.ndarray) -> np.ndarray:
         """The size below which each flow's error does not matter. That of a derivative never does."""
@@ -182,7 +203,9 @@ class TangentYear(Year):
             )
 
         # The largest relative change that goes in sets the scale for responses that start from nothing.
-        push = relative(y, dy)
+        push = relative(y[: len(model.variables)], dy[: len(model.variables)])
+        if model.memory:
+            push = jnp.maximum(push, jnp.max(jnp.abs(d_state[-model.memory :])))
         if self.by_parameters:
             push = jnp.maximum(push, jnp.max(jnp.abs(more / jnp.where(values == 0, 1, values))))
 
@@ -208,8 +231,12 @@ class TangentYear(Year):
             moment, delay = moved(partial(model.next_switch, t - 2 * near), [], [])
             return jnp.append(jnp.zeros_like(fall), jnp.where((moment < t + near) & (t > 0), delay * fall, 0))
 
+        def close_part(both: Array) -> Array:
+            y, dy = jnp.split(both, 2)
+            return jnp.append(*moved(model.close_part, [y], [dy]))
+
         solved = self._follow(
-            rates, jnp.append(y, dy), p, limits, sizes, gain if self.by_parameters else None
+            rates, jnp.append(y, dy), p, limits, sizes, gain if self.by_parameters else None, close_part
         )
         ends, d_ends = zip(*(jnp.split(part, 2) for part in solved[:3]), strict=True)
         state, *results = map(jnp.append, *moved(self._close, ends, d_ends))

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from fishweb.foodweb._models.interface import Model
 from fishweb.foodweb._models.web import FoodWeb
 from fishweb.foodweb._solvers import status, traced
-from fishweb.foodweb._solvers.batch import Batch
+from fishweb.foodweb._solvers.batch import Batch, with_memory
 from fishweb.foodweb._solvers.engine import engine_for
 from fishweb.foodweb._solvers.steps import TangentYear
 
@@ -22,6 +22,7 @@ class Solved(NamedTuple):
 
     outputs: Any  # (years, outputs)
     final: Any  # (states,)
+    whole: Any = None  # That and any memory, as `named_state` takes it.
 
 
 class TangentRun(eqx.Module):
@@ -72,7 +73,7 @@ class TangentRun(eqx.Module):
         """The run and the name of its status."""
         batch, varied, start = self._points(np.atleast_2d(values)[..., None], rtol)
         run = batch.advance(varied, start, len(self.table))
-        return Solved(run.outputs[..., 0], run.state[:, 0]), status.NAMES[run.status[0]]
+        return Solved(run.outputs[..., 0], run.states[-1, :, 0], run.state[:, 0]), status.NAMES[run.status[0]]
 
     def final_states(self, values: Float[np.ndarray, "free points"], rtol: float) -> np.ndarray:
         batch, varied, start = self._points(values[None], rtol)
@@ -94,6 +95,12 @@ class TangentRun(eqx.Module):
         """
         batch, varied, start = self._points(values[..., None], rtol)
         (years, count), states = values.shape, len(start)
+        if self.model.memory:  # Its Jacobian would be too large, so each year's values get a run.
+            by_varied = np.zeros((years, len(self.model.paths), years * count))
+            for year in range(years):
+                by_varied[year, self._columns(self.free), year * count + np.arange(count)] = 1
+            varied, start = (np.repeat(part, years * count, axis=-1) for part in (varied, start))
+            return batch.differentiate(varied, start, years, by_varied=by_varied)[1].outputs
         before = np.concatenate([start[None], batch.advance(varied, start, years).states[:-1]])
         by_state, by_varied = (
             np.tile(part, years) for part in self._unit_directions([*self.model.start_paths, *self.free])
@@ -123,7 +130,8 @@ def _with_slopes(run: TangentRun, values: Array, rtol: Array) -> tuple[Array, Ar
     parts = jnp.hstack([table, limits])[..., None], by_values[None]
     given = jnp.concatenate([jnp.broadcast_to(part, (years, part.shape[1], count)) for part in parts], axis=1)
     start = jnp.append(status.OK, table[0, run._columns(run.model.start_paths)])
-    carry = jnp.vstack([jnp.tile(start[:, None], count), by_state])
+    start = jnp.append(start, np.ones(run.model.memory))
+    carry = jnp.vstack([jnp.tile(start[:, None], count), with_memory(run.model, by_state, 0.0)])
     outputs, slopes = jnp.split(
         year.split(traced.repeat(year, run.engine, given, carry, years))[3], 2, axis=1
     )

@@ -29,6 +29,8 @@ from fishweb.foodweb._solvers.steps import TangentYear, Year
 _repeat, _callback = Primitive("fishweb_years"), Primitive("fishweb_lanes")
 _SHORT_RUN = 128
 _SECONDS_PER_STRETCH = 0.05
+_FEW_STATES = 12  # With no more, a year's whole Jacobian costs little.
+_DIRECTIONS_AT_ONCE = 32
 
 
 def repeat(year: Year, engine: str, given: Array, carry: Array, years: int) -> Array:
@@ -69,11 +71,7 @@ def _can_call_back() -> bool:
 
 
 def _on_cpu(given: Array, carry: Array, *, year: Year, engine: str, years: int) -> Array:
-    if (
-        engine == "vmap"
-        or not (_can_call_back() and carry.size)
-        or not engines.lanes_program(year, carry.dtype)
-    ):
+    if not (_can_call_back() and carry.size and engines.can_use_lanes(year, engine, carry.dtype)):
         return _in_jax(given, carry, year=year, engine=engine, years=years)
     words = _callback.bind(given, carry, year=year, years=years)
     return lax.bitcast_convert_type(words if words.shape[-1] > 1 else words[..., 0], carry.dtype)
@@ -158,11 +156,19 @@ def _given(solver: Solver, values: dict[str, Array], until: Array) -> Array:
     return xp.concatenate([xp.where(valid.all(axis=1, keepdims=True), table, np.nan), limits], axis=1)
 
 
+def _first_carry(model: Model, start: Array, xp: Any) -> Array:
+    memory = np.ones(len(model.states) + model.memory - len(start), start.dtype)
+    return xp.concatenate([np.array([status.OK], start.dtype), start, memory])
+
+
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def run_years(solver: Solver, years: int, values: dict[str, Array], start: Array, until: Array) -> Yearly:
-    """Each parameter is a number, or has one for each year. Years stop at `until`, which is held fixed."""
+    """Each parameter is a number, or has one for each year. Years stop at `until`, which is held fixed.
+
+    The start may lack its memory. The states that come back have theirs.
+    """
     xp, year, given = numpy_for(values, start, until), Year(solver.model), _given(solver, values, until)
-    carry = xp.append(xp.array(status.OK, given.dtype), start.astype(given.dtype))
+    carry = _first_carry(solver.model, start, xp).astype(given.dtype)
     record = repeat(year, solver.engine, given[..., None], carry[:, None], years)
     ended, states, _, outputs, last = (part[..., 0] for part in year.split(record))
     invalid = xp.broadcast_to(xp.isnan(given[:, 0]), years)[xp.argmax(ended != status.OK)]
@@ -181,6 +187,12 @@ def _run_years_jvp(solver: Solver, years: int, primals: Any, tangents: Any) -> t
         for path in model.paths
         if not isinstance(d_values[path], SymbolicZero) and path not in model.start_paths
     ]
+    inputs = sum(d_values[path].size for path in moving) + len(start) * (
+        not isinstance(d_start, SymbolicZero)
+    )
+    if model.memory or (len(start) > _FEW_STATES and inputs < len(start)):
+        slopes = _through_the_run(solver, years, primals, {path: d_values[path] for path in moving}, d_start)
+        return run, Yearly(*slopes, jnp.zeros_like(run.status))
     year, states, directions = TangentYear(model), len(start), len(start) + len(moving)
     by_values = np.zeros((len(model.paths), directions))
     by_values[[model.paths.index(path) for path in moving], np.arange(states, directions)] = 1
@@ -208,5 +220,41 @@ def _run_years_jvp(solver: Solver, years: int, primals: Any, tangents: Any) -> t
     return run, Yearly(d_states, d_outputs, d_last, jnp.zeros_like(run.status))
 
 
+def _through_the_run(
+    solver: Solver, years: int, primals: Any, d_values: dict[str, Array], d_start: Any
+) -> list[Array]:
+    """The same from one whole run for each number that moves, for when those are fewer than the states."""
+    (values, start, until), model, year = primals, solver.model, TangentYear(solver.model)
+    given, carry = _given(solver, values, until), _first_carry(model, start, jnp)
+    # For each direction, the row that it moves among the parameters and the state, and in which year.
+    moves = [
+        (model.paths.index(path), when)
+        for path, change in d_values.items()
+        for when in (range(years) if change.ndim else [-1])
+    ]
+    changes = [jnp.ravel(change) for change in d_values.values()]
+    if not isinstance(d_start, SymbolicZero):
+        moves += [(len(model.paths) + row, -1) for row in range(len(start))]
+        changes.append(d_start)
+    moves, changes = moves or [(-1, -1)], changes or [jnp.zeros(1, start.dtype)]
+
+    def slopes(move: Array) -> list[Array]:
+        unit = (jnp.arange(len(model.paths) + len(carry) - 1) == move[0]).astype(start.dtype)
+        by_values, by_state = jnp.split(unit, [len(model.paths)])
+        acting = (move[1] < 0) | (jnp.arange(len(given)) == move[1])
+        both = (
+            jnp.hstack([given, acting[:, None] * by_values])[..., None],
+            jnp.append(carry, by_state)[:, None],
+        )
+        _, later, _, *results = year.split(repeat(year, solver.engine, *both, years))
+        return [part[:, part.shape[1] // 2 :, 0] for part in (later, *results)]
+
+    at_once = min(len(moves), _DIRECTIONS_AT_ONCE)
+    spare = -len(moves) % at_once  # So that there is one shape to compile.
+    jacobians = lax.map(slopes, np.array(moves + moves[:spare]), batch_size=at_once)
+    return [jnp.tensordot(jnp.concatenate(changes), part[: len(moves)], 1) for part in jacobians]
+
+
 def start_state(model: Model, values: dict[str, Array]) -> Float[Array, " states"]:
-    return numpy_for(values).stack([values[path] for path in model.start_paths])
+    starts = [values[path] for path in model.start_paths]
+    return numpy_for(starts).stack(starts)

@@ -58,6 +58,7 @@ class Solved(NamedTuple):
     flows: Array
     status: Array
     steps: Array
+    kept_steps: Array
 
 
 class _Unknowns(NamedTuple):
@@ -129,6 +130,7 @@ class _Controller(diffrax.AbstractStepSizeController):
 
     limits: Limits
     step_end: Callable[[Array, Array], Array] | None = eqx.field(static=True)  # May cut a step short.
+    first_step: Any
 
     def wrap(self, direction: Any) -> "_Controller":
         return self
@@ -136,7 +138,7 @@ class _Controller(diffrax.AbstractStepSizeController):
     def init(
         self, terms: Any, t0: Any, t1: Any, y0: Any, dt0: Any, args: Any, func: Any, error_order: Any
     ) -> Any:
-        end, wanted = self._next(t0, jnp.full_like(t0, _FIRST_STEP))
+        end, wanted = self._next(t0, jnp.full_like(t0, self.first_step))
         return end, (jnp.ones_like(t0), jnp.zeros_like(t0), wanted)
 
     def _next(self, now: Array, step: Array) -> tuple[Array, Array | None]:
@@ -188,10 +190,12 @@ def solve_year(
     seasons: Seasons,
     switches: Switches | None,
     least_flows: Any,
+    first_step: Any = None,
 ) -> Solved:
     """Follow `rates(t, y)` from time 0, keeping each step's error below rtol times `sizes(y)`.
 
     The flows' errors count too if `least_flows` gives the size below which each no longer matters.
+    The `first_step` is a share of the time to be solved.
     """
     longest_step = seasons.longest_step
     zero, until, near = jnp.zeros((), start.dtype), limits.until, margin(start.dtype)
@@ -231,7 +235,11 @@ def solve_year(
         t1=zero + 1,
         dt0=None,
         y0=nothing._replace(variables=start),
-        stepsize_controller=_Controller(limits, step_end if switches or longest_step < 1 else None),
+        stepsize_controller=_Controller(
+            limits,
+            step_end if switches or longest_step < 1 else None,
+            _FIRST_STEP if first_step is None else first_step,
+        ),
         adjoint=diffrax.ForwardMode(),
         max_steps=None,
         throw=False,
@@ -239,6 +247,32 @@ def solve_year(
     last, means, flows, *_ = (saved[0] for saved in solution.ys)
     failure = jnp.where(solution.result == RESULTS.dt_min_reached, status.OVERFLOW, status.TOO_STIFF)
     ended = jnp.where(solution.result == RESULTS.successful, status.OK, failure)
-    return Solved(
-        last, means, flows, ended.astype(start.dtype), solution.stats["num_steps"].astype(start.dtype)
-    )
+    counts = ended, solution.stats["num_steps"], solution.stats["num_accepted_steps"]
+    return Solved(last, means, flows, *(count.astype(start.dtype) for count in counts))
+
+
+def solve_parts(
+    solve: Callable[[Array, Limits, Array], Solved],
+    close: Callable[[Array], Array],
+    start: Array,
+    limits: Limits,
+    parts: int,
+) -> Solved:
+    """A year of equal parts, each of which is solved from its start and first step, and then closed."""
+    near = margin(start.dtype)
+    # A part that fails uses up its steps, so each has its share of the year's.
+    most = jnp.where(limits.max_steps < status.MAX_STEPS, limits.max_steps / parts, limits.max_steps)
+
+    def one_part(so_far: Solved, number: Array) -> tuple[Solved, None]:
+        left = limits.until - number / parts
+        own = Limits(limits.rtol, most, jnp.clip(left, 0, 1 / parts))
+        solved = solve(so_far.last, own, lax.stop_gradient(1.05 / jnp.maximum(so_far.kept_steps, 1)))
+        ended = jnp.where(so_far.status == status.OK, solved.status, so_far.status)
+        last = jnp.where(left > 1 / parts - near, close(solved.last), solved.last)
+        last = jnp.where(ended == status.OK, last, jnp.nan)  # The other parts then fail at once.
+        sums = so_far.means + solved.means, so_far.flows + solved.flows
+        return Solved(last, *sums, ended, so_far.steps + solved.steps, solved.kept_steps), None
+
+    nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(solve, start, limits, limits.until))
+    first = nothing._replace(last=start, kept_steps=nothing.kept_steps + 4)
+    return lax.scan(one_part, first, jnp.arange(parts, dtype=start.dtype))[0]

@@ -62,7 +62,11 @@ class FixedYears:
     schedule: np.ndarray | None = None  # See `with_schedule`.
 
     def __call__(self, varied: np.ndarray) -> Arrays:
-        return self.run_from(varied, self.batch.start(varied))
+        return self.named(self.run_from(varied, self.batch.start(varied)))
+
+    def named(self, arrays: Arrays) -> Arrays:
+        """Without the memory, which only a further run needs."""
+        return arrays | {"final": arrays["final"][: len(self.batch.model.states)]}
 
     def run_from(self, varied: np.ndarray, start: np.ndarray) -> Arrays:
         arrays, swinging = self._run(varied, start, self.batch.rtol, math.log(_LARGE_SWING))
@@ -80,7 +84,8 @@ class FixedYears:
         status, moving, left = np.zeros(count, np.int8), np.arange(count), self.years
         # Each point's latest mean, minimum and maximum, which a settled point keeps.
         latest = np.zeros((3, len(self.batch.model.outputs), count))
-        underflow = Underflow(self.batch, start)
+        named = slice(len(self.batch.model.states))  # Any memory follows these rows.
+        underflow = Underflow(self.batch, start[named])
         swings, swinging = np.full(count, np.inf), np.zeros(count, bool)
         steps = np.full(count, 1.5 * _USUAL_STEPS)  # The first years are the roughest.
 
@@ -100,7 +105,7 @@ class FixedYears:
                     low, high = outputs.min(axis=0), outputs.max(axis=0)
                     latest[..., moving] = outputs.mean(axis=0, dtype=float), low, high
                     state[:, moving], status[moving], steps[moving] = later.state, later.status, later.steps
-                    returned = underflow.check(later.states, state, moving)
+                    returned = underflow.check(later.states, state[named], moving)
                     status[moving[returned]], done = _status.UNDERFLOW, done | returned
                     if chunk >= _YEARS_BETWEEN_CHECKS / 2:
                         swing = _swing(outputs, low, high)
@@ -128,10 +133,10 @@ class FixedYears:
             "mean": (early.total + late.total) / self.averaged,
             "min": np.minimum(early.low, late.low),
             "max": np.maximum(early.high, late.high),
-            "final": underflow.without_sunk(state),
+            "final": np.vstack([underflow.without_sunk(state[named]), state[named.stop :]]),
         }
         solved = status == _status.OK
-        drifting = self._drifting(early, late, half, start) if half else np.zeros(count, bool)
+        drifting = self._drifting(early, late, half, start[named]) if half else np.zeros(count, bool)
         numbers = {name: np.where(solved, values, np.nan) for name, values in numbers.items()}
         return numbers | {"status": status, "drifting": drifting & solved}, swinging
 
@@ -184,7 +189,7 @@ class Followed:
                     arrays = self.step.run_from(varied, state)
                 state = arrays["final"]
                 status = arrays["status"] = np.where(status == _status.OK, arrays["status"], status)
-                for name, array in arrays.items():
+                for name, array in self.step.named(arrays).items():
                     if name not in whole:
                         whole[name] = np.empty((*array.shape[:-1], 2, len(rising), len(status)), array.dtype)
                     whole[name][..., direction, position, :] = array

@@ -1,0 +1,1 @@
+"""Ecosim: the dynamics of a balanced Ecopath model."""
