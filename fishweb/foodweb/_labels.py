@@ -9,8 +9,8 @@ _WORDS = {"adults": "adult biomass", "fishing": "fishing mortality", "": "biomas
 def title(name: str, web: FoodWeb) -> str:
     owner, _, quantity = name.partition(".")
     if owner in web.species and quantity in (*_WORDS, "yield", "reproduction"):
-        return f"{capitalised(owner)} {_WORDS.get(quantity, quantity)}"
-    return name
+        return f"{capitalised(web._model.label(owner))} {_WORDS.get(quantity, quantity)}"
+    return web._model.label(name)
 
 
 def units(name: str, web: FoodWeb) -> str:

@@ -15,6 +15,8 @@ from fishweb._options.tables import TableFile
 if TYPE_CHECKING:
     from fishweb.foodweb._models.web import FoodWeb
 
+_MOST_OWN_STEPS = 17  # A model with axes of its own is large, and a first map should be quick.
+
 Model = Annotated[
     Path | None,
     typer.Option(
@@ -43,7 +45,8 @@ Vary = Annotated[
         "--vary",
         metavar="PATH=LO:HI:N",
         help="A parameter and N even steps, or a list PATH=a,b,c. Repeatable. "
-        "[default: the fishing of the last two species, from 0 to 2]",
+        "[default: the fishing of the last two species, from 0 to 2; "
+        "for an Ecopath model, effort and vulnerability, or two fleets]",
     ),
 ]
 Ignore = Annotated[
@@ -98,9 +101,34 @@ def default_paths(web: "FoodWeb", form: str) -> tuple[str, ...]:
     return web._model.fishing_paths
 
 
+def _own_axes(web: "FoodWeb") -> dict[str, str]:
+    """The model's default axes, unless one would level values that were set apart. Then two fleets."""
+    model = web._model
+    axes = {
+        path: span
+        for path, span in model.default_axes.items()
+        if len({float(web[each]) for each in model.shorthands.get(path, ())}) < 2
+    }
+    fleets = [path for path in model.fishing_paths if path.endswith(".effort")]
+    if len(axes) < len(model.default_axes) and len(fleets) > 1 and "effort" in axes:
+        return dict.fromkeys(fleets[:2], axes["effort"])
+    return axes
+
+
+def _own_steps(span: str, steps: int) -> str:
+    """Even steps from 0. A span above 0 is one of ratios, and takes half as many, each by a like factor."""
+    steps = min(steps, _MOST_OWN_STEPS)
+    low, high = map(float, span.split(":"))
+    if low <= 0:
+        return f"{span}:{steps}"
+    count = max(steps // 2, 2)
+    return ",".join(dict.fromkeys(f"{low * (high / low) ** (at / (count - 1)):.2g}" for at in range(count)))
+
+
 def parse_grid(vary: Sequence[str] | None, web: "FoodWeb", *, steps: int) -> dict[str, Any]:
-    """The `--vary` options, or else `steps` fishing rates for the last two species, the predator first."""
+    """The `--vary` options, or else the model's own axes, or the last two species' fishing in `steps`."""
     texts = parse_assignments("--vary", vary, form="PATH=LO:HI:N")
+    texts = texts or {path: _own_steps(span, steps) for path, span in _own_axes(web).items()}
     texts = texts or dict.fromkeys(default_paths(web, "PATH=LO:HI:N")[:2], f"0:2:{steps}")
     return {path: parse_values(f"--vary {path}", text) for path, text in texts.items()}
 

@@ -69,7 +69,8 @@ def doubts(balanced: Balanced) -> list[str]:
     efficiency = balanced.pb / np.where(eats, balanced.qb, np.inf)
     tell(
         eats & (efficiency + balanced.unassimilated > 1 + 1e-9),
-        "Respiration is negative for {}, as PB/QB and the unassimilated share sum to over 1. Check PB and QB.",
+        "Respiration is negative for {}, as PB/QB and the unassimilated share sum to over 1. "
+        "Check PB and QB.",
     )
     tell(
         alive & (abs(inputs.ee - balanced.ee) > _SLACK),

@@ -70,7 +70,8 @@ def _unit(about: Row) -> str:
         custom = about.text("UnitTimeCustom", "")
         if custom.lower() not in ("year", "years", "yr", "y"):
             raise InputError(
-                f"its rates are per {shown(custom) if custom else 'day or other unit'}, and fishweb's are per "
+                f"its rates are per {shown(custom) if custom else 'day or other unit'}, "
+                "and fishweb's are per "
                 "year. Convert them, and set the model's unit of time to the year."
             )
     currency = about.number("UnitCurrency", 0, optional=True)
@@ -105,7 +106,8 @@ def _basics(rows: list[Row], names: tuple[str, ...], notices: list[str]) -> dict
         )
     if (partial := column("Area", 1, optional=True) != 1).any():
         notices.append(
-            f"Habitat areas are not modelled. The biomass of {named(partial)} is per area of the whole model, "
+            f"Habitat areas are not modelled. The biomass of {named(partial)} is per area of the whole "
+            "model, "
             "and so less than EwE's biomass in the habitat area."
         )
     return {
@@ -130,7 +132,8 @@ def _joined(table: Table, **keys: _Positions) -> Iterator[tuple[Any, ...]]:
         for column, positions in keys.items():
             if row.whole(column) not in positions:
                 raise InputError(
-                    f"{row.place}: the model has nothing with the {column} {row.whole(column)}. Export it again."
+                    f"{row.place}: the model has nothing with the {column} {row.whole(column)}. "
+                    "Export it again."
                 )
         found = tuple(positions[row.whole(column)] for column, positions in keys.items())
         if found in seen:

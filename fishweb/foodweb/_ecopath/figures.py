@@ -81,7 +81,8 @@ def web(result: Balance) -> Figure:
         handles=marks,
         loc="lower center",
         ncols=len(marks),
-        title=f"Larger dots have more biomass, on a log scale. Lines show shares of a diet from {_LEAST_SHARE:.0%}.",
+        title="Larger dots have more biomass, on a log scale. "
+        f"Lines show shares of a diet from {_LEAST_SHARE:.0%}.",
         title_fontsize=8,
     )
     panel.set_title(f"{balanced.inputs.name}: who eats whom")
@@ -89,7 +90,9 @@ def web(result: Balance) -> Figure:
 
 
 def _wrapped(name: str) -> str:
-    return textwrap.fill(name, max(13, min(len(name) // 2 + 3, 18)), max_lines=3, placeholder="…")
+    return textwrap.fill(
+        name, min(max(13, len(name) // 2 + 3, *map(len, name.split())), 20), max_lines=3, placeholder="…"
+    )
 
 
 def _kinds(balanced: Balanced) -> list[str]:

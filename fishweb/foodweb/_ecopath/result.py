@@ -75,7 +75,8 @@ class Balance(Result):
         balanced, groups = self._balanced, self.groups
         inputs, pools = balanced.inputs, len(groups) - balanced.living
         lines = [
-            f"{inputs.name}: {counted(balanced.living, 'living group')}, {counted(pools, 'pool')} of detritus "
+            f"{inputs.name}: {counted(balanced.living, 'living group')}, "
+            f"{counted(pools, 'pool')} of detritus "
             f"and {counted(len(self.fleets), 'fleet')}."
         ]
         columns = {header: map(amount, groups[name]) for name, header in _HEADERS.items()}
@@ -86,7 +87,8 @@ class Balance(Result):
             unit = f" {inputs.biomass_unit}" * bool(inputs.biomass_unit)
             lines.append(
                 f"The fleets land {amount(self.fleets['landings'].sum())} and discard "
-                f"{amount(self.fleets['discards'].sum())}{unit} a year. Their paths are {some(self.fleets['path'], 20)}."
+                f"{amount(self.fleets['discards'].sum())}{unit} a year. "
+                f"Their paths are {some(self.fleets['path'], 20)}."
             )
         if inputs.stanzas:
             lines.append(f"Species with stanzas: {some((one.name for one in inputs.stanzas), 20)}.")

@@ -55,7 +55,8 @@ def chosen_scenario(tables: Tables, asked: str | int | None) -> Row | None:
         if len(rows) > 1:
             first = names[0] if names[0] and names.count(names[0]) == 1 else "1"
             raise InputError(
-                f"it has the Ecosim scenarios {some(map(shown, names), 20)}. Choose one, by name or by number "
+                f"it has the Ecosim scenarios {some(map(shown, names), 20)}. Choose one, "
+                "by name or by number "
                 f"from 1, with --scenario {shlex.quote(first)} (scenario={first!r}), {_WITHOUT}."
             )
         return rows[0] if rows else None

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from functools import cached_property
 from typing import Any
 
 import equinox as eqx
@@ -13,8 +14,25 @@ import xarray as xr
 from jaxtyping import Array, Bool, Float, Int
 
 from fishweb._core.errors import InputError
+from fishweb._core.text import some
 from fishweb._result import Result
-from fishweb.foodweb._models.web import FoodWeb, check_output_name, collapsed_below, from_toml, to_toml
+from fishweb.foodweb._community import (
+    DEPLETED_BELOW,
+    TOTAL_YIELD,
+    gains_and_losses,
+    is_community,
+    total_yield,
+    yields,
+)
+from fishweb.foodweb._models.web import (
+    FoodWeb,
+    cautions,
+    check_output_name,
+    collapsed_below,
+    from_toml,
+    start_biomass,
+    to_toml,
+)
 from fishweb.foodweb._presented import Presented
 from fishweb.foodweb._solvers import status as _status
 
@@ -68,10 +86,14 @@ class Run(Presented, eqx.Module):
         )
         for name in (*model.outputs, *self.schedule):
             data[name].attrs["units"] = self.web._unit(name)
+        if is_community(model):
+            unit = self.web._unit(yields(model)[0]) if yields(model) else ""
+            data[TOTAL_YIELD] = total_yield(model, data).assign_attrs(units=unit)
         within = {
             name: (("year", "sample"), np.asarray(values)) for name, values in self.within_season.items()
         }
-        warnings, least = self._notes, _status.least_biomass(data[model.outputs[0]].dtype)
+        warnings = tuple(dict.fromkeys((*self._notes, *cautions(self.web, self.schedule))))
+        least = _status.least_biomass(data[model.outputs[0]].dtype)
         for species in model.species:
             total = sum(data[model.states[row]] for row in model.rows(species))
             if collapsed_below(self.web, species) > 0 and (sunk := np.asarray(total < least)).any():
@@ -91,7 +113,7 @@ class Run(Presented, eqx.Module):
             | ({"schedule_table": read} if (read := json.loads(self._table)) else {}),
             warnings=warnings,
             data=data,
-            final={name: float(self.final[name]) for name in model.states},
+            final={name: np.asarray(self.final[name]).tolist() for name in (*model.states, *self.final)},
             within_season=xr.Dataset(within, {"year": years}),
         )
 
@@ -108,10 +130,10 @@ class RunResult(Result):
     title = "Food-web simulation"
 
     data: xr.Dataset
-    final: dict[str, float]
+    final: dict[str, Any]
     within_season: xr.Dataset
 
-    @property
+    @cached_property
     def web(self) -> FoodWeb:
         return from_toml(self.settings["model"])
 
@@ -128,6 +150,8 @@ class RunResult(Result):
         first, last = data["year"].values[[0, -1]]
         lines = [f"{web.name}, years {first} to {last}:"]
         model = web._model
+        if is_community(model):
+            return "\n".join(lines + self._community())
         for species in web.species:
             biomass, least = data[model.biomass_of(species)].values[[0, -1]], collapsed_below(web, species)
             ends = {model.biomass_words: biomass}
@@ -150,6 +174,34 @@ class RunResult(Result):
         for name in () if web.species else model.states:
             lines.append(f"  {name}: from {data[name].values[0]:.4g} to {data[name].values[-1]:.4g}")
         return "\n".join(lines)
+
+    def relative_biomass(self, species: str) -> xr.DataArray:
+        """As a share of that at the start, if there was any."""
+        return self.data[self.web._model.biomass_of(species)] / (start_biomass(self.web, species) or np.nan)
+
+    def _community(self) -> list[str]:
+        web, model, solved = self.web, self.web._model, (self.data["status"] == "ok").values
+        if not solved.any():
+            return ["  Nothing is known, since the run failed."]
+        years, lines = self.data["year"].values[solved], []
+        shares = {species: self.relative_biomass(species).values[solved] for species in web.species}
+        if (caught := total_yield(model, self.data).values[solved]).any():
+            unit = f" {web._unit(yields(model)[0])}" * bool(web.biomass_unit)
+            lines.append(f"  Total yield from {caught[0]:.4g} to {caught[-1]:.4g}{unit}.")
+        lines.append(f"In year {years[-1]}{', before the run failed' * self.failed}, against the start:")
+        lines += gains_and_losses(model, {species: values[-1] for species, values in shares.items()})
+        collapse = {name: collapsed_below(web, name) / (start_biomass(web, name) or 1) for name in shares}
+        fifth = dict.fromkeys(shares, DEPLETED_BELOW)
+        for words, levels in (("Below a fifth of the start", fifth), ("Collapsed", collapse)):
+            below = {name: low for name in shares if (low := shares[name] <= levels[name]).any()}
+            order = sorted(below, key=lambda name: (below[name].argmax(), shares[name][below[name].argmax()]))
+            falls = [
+                f"{model.label(name)} by year {years[below[name].argmax()]}"
+                + " (since recovered)" * (not below[name][-1])
+                for name in order
+            ]
+            lines.append(f"{words}: {some(falls) or 'none'}.")
+        return lines
 
     def _as_returned(self) -> Run:
         def arrays(source: Any, names: Any) -> dict[str, Array]:

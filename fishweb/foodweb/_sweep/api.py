@@ -9,22 +9,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fishweb._core.errors import InputError, check_choice, check_count
+from fishweb.foodweb._community import is_community
 from fishweb.foodweb._long_run.attractors import STEADY, regime_names
 from fishweb.foodweb._long_run.long_run import LongRun
 from fishweb.foodweb._long_run.search import LONGEST_RUN
 from fishweb.foodweb._models.interface import Model
 from fishweb.foodweb._models.schedule import Schedule, as_schedule
-from fishweb.foodweb._models.web import FoodWeb, check_web, plain_values, to_toml
+from fishweb.foodweb._models.web import FoodWeb, cautions, check_web, plain_values, to_toml
 from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._solvers.batch import Batch
 from fishweb.foodweb._solvers.blocks import Arrays, Where, block_size, gather, identify, run_blocks
 from fishweb.foodweb._solvers.checkpoint import fingerprint
 from fishweb.foodweb._solvers.grid import Grid
 from fishweb.foodweb._sweep.fixed_years import FixedYears, Followed
-from fishweb.foodweb._sweep.result import SETTINGS, Sweep
+from fishweb.foodweb._sweep.result import MOST_YEARS, SETTINGS, Sweep
+from fishweb.foodweb._sweep.unfished import community_variables, unfished_biomass
 
 DEFAULT_YEARS = 200
-MOST_YEARS = 1_000_000
 # Set from random webs, by `benchmarks.foodweb.accuracy`. A point tightens it where its errors would add up.
 DEFAULT_RTOL = 3e-4
 
@@ -73,6 +74,8 @@ def sweep(
     Returns:
         An xarray Dataset over the varied parameters: the mean of each output `X`, its yearly extremes
         `X.min` and `X.max`, the last state `X.final`, and `status`. A point that failed is NaN.
+        An Ecopath model, or any with over eight species, also has `total_yield`, each group's biomass
+        without fishing `GROUP.unfished`, and `depleted_groups`, the number below a fifth of that.
 
     Example:
         >>> import fishweb as fw
@@ -81,7 +84,11 @@ def sweep(
         (3,)
     """
     model = check_web(web)
-    numbers = (3 * len(model.outputs) + len(model.states) + 6) * (1 if follow is None else 2)
+    if long_run:
+        model.check_long_run("The long-run sweep")
+    community = is_community(model)
+    numbers = 3 * len(model.outputs) + len(model.states) + 6 + community * (len(model.species) + 2)
+    numbers *= 1 if follow is None else 2
     grid = Grid.checked(model, vary, numbers_per_point=numbers)
     # A checkpoint that release 0.1.0 began with its own defaults is still the same run.
     released = {"years": 8192, "rtol": 3e-5} if long_run else {}
@@ -113,15 +120,19 @@ def sweep(
 
     lanes = Grid({path: values for path, values in grid.axes.items() if path != follow})
     paths = [*lanes.axes] if follow is None else [follow, *lanes.axes]
-    batch = Batch.of(
-        web, [*paths, *plan.values], rtol=rtol, max_steps=max_steps, precision=precision, engine=engine
-    )
+    solver = {"rtol": rtol, "max_steps": max_steps, "precision": precision, "engine": engine}
+    averaged = max(1, round(0.6 * years))
+
+    def work_for(web: FoodWeb, yearly: np.ndarray | None, paths: Sequence[str] = paths) -> Any:
+        batch = Batch.of(web, [*paths, *plan.values], **solver)
+        return LongRun(batch, years, yearly) if long_run else FixedYears(batch, years, averaged, yearly)
+
+    work = at_one_point = work_for(web, yearly)
+    batch = work.batch
     if long_run:
-        work = at_one_point = LongRun(batch, years, yearly)
         size = block_size(batch, lanes.size, 150, least_blocks=4)
     else:
-        settings["averaged_years"] = averaged = max(1, round(0.6 * years))
-        at_one_point = FixedYears(batch, years, averaged, yearly)
+        settings["averaged_years"] = averaged
         work = at_one_point if follow is None else Followed(at_one_point, grid.axes[follow])
         size = block_size(batch, lanes.size, years * (1 if follow is None else 2 * len(grid.axes[follow])))
     # Slow points lie together, so long-run blocks are dealt a row of points at a time.
@@ -154,20 +165,41 @@ def sweep(
         settings["schedule"] = {path: values.tolist() for path, values in plan.values.items()}
         settings["first_year"], settings["notes"] = plan.first_year, list(plan.notes)
         settings |= {"schedule_table": plan.table} if plan.table else {}
-    if long_run and model.derivative_warnings:
-        settings["notes"] = [*settings.get("notes", ()), *model.derivative_warnings]
+    notes = [*(model.derivative_warnings if long_run else ()), *cautions(web, [*paths, *plan.values])]
     if relative:
-        own = plain_values(web)
-        means = at_one_point(varied(np.array([[own[path]] for path in paths])))["mean"][:, 0]
+        # A shorthand would give one value to parameters that may differ.
+        own, single = plain_values(web), [path for path in paths if path not in model.shorthands]
+        point = np.reshape([own[path] for path in single], (-1, 1))
+        means = work_for(web, yearly, single)(varied(point))["mean"][:, 0]
         settings["baseline"] = dict(zip(model.outputs, means.tolist(), strict=True))
     dims = ["direction"] * (follow is not None) + paths
     coordinates = ({} if follow is None else {"direction": ["up", "down"]}) | grid.coordinates(web)
     shape = [2 if dim == "direction" else len(grid.axes[dim]) for dim in dims]
+    found = list(_variables(web, arrays))
+    if community:
+        every = Grid({path: grid.axes[path] for path in paths})
+        unfished, doubts = unfished_biomass(web, every, plan, work_for, size, Where(None, client, progress))
+        if follow is not None:
+            unfished = np.stack([unfished] * 2, axis=1)
+        totals = list(community_variables(web, arrays["mean"].reshape(-1, *shape), unfished))
+        found, notes = [*totals[:2], *found, *totals[2:]], notes + doubts
+    if not _has_long_run(model):
+        settings["has_long_run"] = False
+    if notes:
+        settings["notes"] = [*settings.get("notes", ()), *notes]
     variables = {
         name: (dims, values.reshape(shape), {"units": units} if units else {})
-        for name, values, units in _variables(web, arrays)
+        for name, values, units in found
     }
     return Sweep(variables, coordinates, {SETTINGS: json.dumps(settings)}).transpose(*coordinates)
+
+
+def _has_long_run(model: Model) -> bool:
+    try:
+        model.check_long_run("")
+    except InputError:
+        return False
+    return True
 
 
 def _check_schedule(grid: Grid, plan: Schedule, follow: str | None) -> None:

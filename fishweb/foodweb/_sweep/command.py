@@ -66,6 +66,7 @@ def sweep(
     """Run a food web over a grid of fishing rates or other parameters.
 
     With no options it maps cod and clupeid fishing from 0 to 2 in 64 steps each, for 200 years.
+    For an Ecopath model it maps total yield and depleted groups over effort and vulnerability.
     Without -o it writes sweep.nc and sweep.png.
 
     \b

@@ -16,6 +16,7 @@
     const bytes = new Uint8Array(text.length);
     for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
     output.values = new Float32Array(bytes.buffer);
+    output.label = output.group ? `${output.group}: ${output.words}` : output.name;
   }
   const named = (name) => outputs.find((output) => output.name === name);
   const status = named("status");
@@ -35,7 +36,7 @@
 
   // Plotly reads tags, entities and %{...} in its labels; a user's names must stay text.
   const plain = (text) => String(text).replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
-  const title = (item) => (item.units ? `${item.name} (${item.units})` : item.name);
+  const title = (item) => (item.label ?? item.name) + (item.units ? ` (${item.units})` : "");
   const rounded = (value) => (typeof value === "number" ? String(Number(value.toPrecision(5))) : value);
   const moved = (point, changes) => Object.assign([...point], changes);
   const offset = (point) => point.reduce((sum, index, i) => sum + index * strides[i], 0);
@@ -101,7 +102,7 @@
       text: cells.map((row) => row.map((at) => plain(describe(at)))),
       hovertemplate:
         `${plain(axes[x].name)}: %{x:.5~g}<br>${plain(axes[y].name)}: %{y:.5~g}<br>` +
-        `<b>${plain(view.output.name)}: %{text}</b><extra></extra>`,
+        `<b>${plain(view.output.label)}: %{text}</b><extra></extra>`,
       ...colouring(),
     };
     const marker = {
@@ -126,7 +127,7 @@
       const cells = x.map((_, index) => offset(moved(base, { [i]: index })));
       const going = side === null ? "" : `going ${plain(side)}`;
       const hovertemplate =
-        `${plain(axes[i].name)}: %{x:.5~g} ${going}<br><b>${plain(output.name)}: %{text}</b><extra></extra>`;
+        `${plain(axes[i].name)}: %{x:.5~g} ${going}<br><b>${plain(output.label)}: %{text}</b><extra></extra>`;
       const trace = (kept, more) => ({
         type: "scatter",
         x: kept.map((index) => x[index]),
@@ -182,7 +183,7 @@
       slider.value = view.point[i];
       slider.previousSibling.textContent = place[i];
     }
-    byId("reading").textContent = `${view.output.name}: ${describe(offset(view.point))} at ${place.join(", ")}`;
+    byId("reading").textContent = `${view.output.label}: ${describe(offset(view.point))} at ${place.join(", ")}`;
     return Promise.all([...(hasMap ? [drawMap()] : []), ...sliced.map(drawSlice)]);
   }
 
@@ -190,18 +191,31 @@
     return parent.appendChild(Object.assign(document.createElement(tag), properties));
   }
 
-  function addChoice(id, text, options, value, choose) {
-    const select = add(add(byId("controls"), "label", { textContent: text }), "select", { id });
+  function offer(select, options, value) {
+    select.replaceChildren();
     for (const [key, name] of options) add(select, "option", { value: key, textContent: name });
     select.value = value;
+  }
+
+  function addChoice(id, text, options, value, choose) {
+    const select = add(add(byId("controls"), "label", { textContent: text }), "select", { id });
+    offer(select, options, value);
     select.onchange = () => {
       choose(select.value);
       draw();
     };
   }
 
-  const outputChoices = outputs.map((output) => [output.name, output.name]);
-  addChoice("output", "Output", outputChoices, first, (name) => (view.output = named(name)));
+  const ofGroup = (group) => outputs.filter((output) => output.group === group);
+  const outputChoices = () => ofGroup(view.output.group).map((output) => [output.name, output.words ?? output.name]);
+  if (view.output.group) {
+    const groups = [...new Set(outputs.map((output) => output.group))];
+    addChoice("group", "Group", groups.map((group) => [group, group]), view.output.group, (group) => {
+      view.output = ofGroup(group).find((output) => output.words === view.output.words) ?? ofGroup(group)[0];
+      offer(byId("output"), outputChoices(), view.output.name);
+    });
+  }
+  addChoice("output", "Output", outputChoices(), first, (name) => (view.output = named(name)));
   if (sliced.length > 2) {
     for (const [side, other, text] of [["x", "y", "Across"], ["y", "x", "Up"]]) {
       addChoice(side, text, sliced.map((i) => [i, axes[i].name]), view[side], (key) => {

@@ -3,6 +3,7 @@
 import base64
 import json
 import math
+from collections.abc import Mapping
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -13,19 +14,60 @@ import xarray as xr
 
 from fishweb._plot.style import COLOURS
 from fishweb._result import Result
+from fishweb.foodweb._community import DEPLETED, TOTAL_YIELD
+from fishweb.foodweb._models.web import FoodWeb
+from fishweb.foodweb._sweep.groups import relative_biomass
+from fishweb.foodweb._sweep.result import SweepResult
 
 # At four bytes each, the values then stay small enough to send by e-mail.
 MOST_VALUES = 2_000_000
 MOST_PER_AXIS = 1000
+_WHOLE = "All groups"
+_WORDS = {TOTAL_YIELD: "total yield", DEPLETED: "number below a fifth of unfished"}
+# The variables on offer. Each may have the `group` under which it is picked, and its `words` there.
+Choices = dict[str, dict[str, str]]
 
 
 def explorer(result: Result) -> tuple[str, list[str]]:
     """The markup and the scripts that bring it to life. Both are empty for a single point."""
     data: xr.Dataset = result._parts()["data"]
-    dims = [str(dim) for dim in data["status"].dims]
+    if isinstance(result, SweepResult) and result.groups:
+        shares = {species: relative_biomass(result.web, data, species) for species in result.web.species}
+        data, choices = community_choices(result.web, data, shares, "biomass / unfished")
+        return section(data, choices, TOTAL_YIELD)
+    names = _outputs(data, result.settings)
+    first = _first_output(names, [str(dim) for dim in data["status"].dims], result.settings)
+    return section(data, {name: {} for name in names}, first)
+
+
+def community_choices(
+    web: FoodWeb, data: xr.Dataset, shares: Mapping[str, xr.DataArray], share_words: str
+) -> tuple[xr.Dataset, Choices]:
+    """The totals, then a few outputs of each group. Extremes and last values would treble the page."""
+    model = web._model
+    totals = [name for name in (TOTAL_YIELD, DEPLETED, "regime", "drifting", "status") if name in data]
+    choices = {name: {"group": _WHOLE, "words": _WORDS.get(name, name)} for name in totals}
+    data = data.assign({f"{name}.relative": share.assign_attrs(units="") for name, share in shares.items()})
+    others = [name for name in model.states if model.species_of(name) is None]
+    for owner in sorted((*model.species, *others), key=lambda name: model.label(name).casefold()):
+        biomass = model.biomass_of(owner) if owner in shares else owner
+        own = {f"{owner}.relative": share_words, biomass: model.biomass_words}
+        own |= {
+            f"{owner}.{end}": end
+            for end in ("yield", "discards")
+            if np.any(data.get(f"{owner}.{end}", 0) > 0)
+        }
+        own |= {f"{owner}.{end}": end.replace("_", " ") for end in ("persists", "can_invade")}
+        choices |= {
+            name: {"group": model.label(owner), "words": words} for name, words in own.items() if name in data
+        }
+    return data, choices
+
+
+def section(data: xr.Dataset, choices: Choices, first: str) -> tuple[str, list[str]]:
+    dims, names = [str(dim) for dim in data["status"].dims], list(choices)
     if data["status"].size < 2:
         return "", []
-    names = _outputs(data, result.settings)
     shape = _thinned_shape([data.sizes[dim] for dim in dims], MOST_VALUES // len(names))
     shown = data[names].isel(
         {dim: _spread(data[dim].values, size) for dim, size in zip(dims, shape, strict=True)}
@@ -34,8 +76,11 @@ def explorer(result: Result) -> tuple[str, list[str]]:
         "axes": [
             {"name": dim, "units": _units(data[dim]), "values": shown[dim].values.tolist()} for dim in dims
         ],
-        "outputs": [_packed(shown[name].broadcast_like(shown["status"]).transpose(*dims)) for name in names],
-        "first": _first_output(names, dims, result.settings),
+        "outputs": [
+            _packed(shown[name].broadcast_like(shown["status"]).transpose(*dims)) | choices[name]
+            for name in names
+        ],
+        "first": first,
         "colours": COLOURS,
     }
     note = ""

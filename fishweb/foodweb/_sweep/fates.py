@@ -1,6 +1,6 @@
 """Marks on a long-run map: where a species is collapsed, and where its loss would be for good."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -41,22 +41,27 @@ def _write_inside(panel: Axes, region: xr.DataArray, word: str) -> None:
         place = []
         for axis, at in zip(axes, deepest[len(deepest) // 2], strict=True):
             left, right = np.interp([0.13, 0.87], [0, 1], axis[[0, -1]])  # The word must fit in the panel.
-            place.append(min(max(_edges(axis)[at : at + 2].mean(), left), right))
+            place.append(min(max(edges(axis)[at : at + 2].mean(), left), right))
         x, y = place
         panel.text(x, y, word, ha="center", va="center", color=_style.GREY)
 
 
 def mark_map(
-    panel: Axes, data: xr.Dataset, own: str | None, paths: list[str], species: Sequence[str]
+    panel: Axes, data: xr.Dataset, own: str | None, paths: list[str], species: Mapping[str, str]
 ) -> dict[str, Any]:
-    """Marks where the panel's own species is collapsed or could not return, and where others collapse."""
+    """Marks where the panel's own species is collapsed or could not return, and where others collapse.
+
+    `species` gives the name by which to show each.
+    """
     marks: dict[str, Any] = {}
     changing = [
         name for name in species if data[f"{name}.collapsed"].any() and data[f"{name}.persists"].any()
     ]
     for name, line in zip(changing, _LINES, strict=False):
         _boundary(panel, data, name, paths, colors="k", linestyles=line)
-        marks[f"collapse boundary of {name}"] = Line2D([], [], color="k", linestyle=line, linewidth=1.2)
+        marks[f"collapse boundary of {species[name]}"] = Line2D(
+            [], [], color="k", linestyle=line, linewidth=1.2
+        )
     if own is not None and (collapsed := data[f"{own}.collapsed"]).any():
         mesh(panel, collapsed.where(collapsed), paths, cmap=ListedColormap([COLLAPSED]))
         marks["collapsed"] = Patch(fc=COLLAPSED, ec="0.6")
@@ -81,14 +86,14 @@ def mark_curve(panel: Axes, data: xr.Dataset, species: str, path: str) -> dict[s
         for first, end in np.flatnonzero(
             np.diff(data[f"{species}.{name}"].values, prepend=False, append=False)
         ).reshape(-1, 2):
-            marks[words] = panel.axvspan(*_edges(axis)[[first, end]], zorder=0, **style)
+            marks[words] = panel.axvspan(*edges(axis)[[first, end]], zorder=0, **style)
     return marks
 
 
-def _edges(axis: np.ndarray) -> np.ndarray:
+def edges(axis: np.ndarray) -> np.ndarray:
     return np.concatenate([axis[:1], (axis[1:] + axis[:-1]) / 2, axis[-1:]])
 
 
 def mesh(panel: Axes, values: xr.DataArray, paths: list[str], **colours: Any) -> Any:
-    edges = [_edges(values[path].values) for path in paths]
-    return panel.pcolormesh(*edges, values.transpose(*paths).values.T, rasterized=True, **colours)
+    bounds = [edges(values[path].values) for path in paths]
+    return panel.pcolormesh(*bounds, values.transpose(*paths).values.T, rasterized=True, **colours)

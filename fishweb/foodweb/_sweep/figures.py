@@ -17,10 +17,14 @@ from fishweb._core.text import some
 from fishweb._plot import style
 from fishweb._plot.style import BLUE, DIVERGING, SEQUENTIAL, VERMILION, panels
 from fishweb._result import Drawings
+from fishweb.foodweb._community import DEPLETED, TOTAL_YIELD, is_fishing
 from fishweb.foodweb._labels import label, quantity, title
+from fishweb.foodweb._models.web import check_species
+from fishweb.foodweb._sweep.community_figures import every_group, overview
 from fishweb.foodweb._sweep.fates import COLLAPSED, UNKNOWN, mark_curve, mark_map, mesh
 from fishweb.foodweb._sweep.result import SweepResult
 
+_GROUPS_SHOWN = 4
 _REGIMES = {
     "steady": style.BLUE,
     "equilibrium": style.BLUE,
@@ -42,17 +46,46 @@ _FATES = {
 
 
 def figures(result: SweepResult) -> Drawings:
-    return {"map": outputs_map} | ({"regimes": regimes} if result.settings["long_run"] else {})
+    drawings: Drawings = {"map": outputs_map}
+    if result.groups:
+        drawings["groups"] = groups
+    return drawings | ({"regimes": regimes} if result.settings["long_run"] else {})
+
+
+def _foremost(result: SweepResult) -> dict[str, str]:
+    """Each species with its name: top down, or in a community those that fall first."""
+    order = result.groups.table["path"] if result.groups else reversed(result.web.species)
+    return {species: result.web._model.label(species) for species in order}
+
+
+def _heading(figure: Figure, result: SweepResult, held: str) -> Figure:
+    settings = result.settings
+    span = "long-run means" if settings["long_run"] else f"means over {result.averaged_years}"
+    span += f", with {some(settings['schedule'], 2)} on a schedule" if "schedule" in settings else ""
+    figure.suptitle("; ".join(filter(None, [f"{result.web.name}: {span}", held])), fontsize=10)
+    return figure
+
+
+def groups(result: SweepResult, *, at: Mapping[str, float] | None = None) -> Figure:
+    """Every group along one parameter, a fishing one if there is any. Others are held as for the map."""
+    data, paths, held = _plane(result, at)
+    if len(paths) == 2:
+        other = min(reversed(paths), key=lambda path: is_fishing(result.web._model, path))
+        data, paths, held = _plane(result, {other: float(result.web[other]), **(at or {})})
+    if "direction" in data.dims:
+        data = data.isel(direction=0)
+        held = ", ".join(filter(None, [held, f"going {data['direction'].item()}"]))
+    return _heading(every_group(result.web, data, paths[0]), result, held)
 
 
 def _plane(result: SweepResult, at: Mapping[str, float] | None) -> tuple[xr.Dataset, list[str], str]:
     """The data over at most two parameters, those parameters, and the values at which others are held."""
-    data, held = result.data.copy(), dict(at or {})
-    for species in result.web.species if result.settings["long_run"] else ():
-        data[f"{species}.collapsed"], data[f"{species}.for_good"] = (
-            result.collapsed(species),
-            result.for_good(species),
-        )
+    fates = {
+        f"{species}.{fate}": where(species)
+        for species in (result.web.species if result.settings["long_run"] else ())
+        for fate, where in (("collapsed", result.collapsed), ("for_good", result.for_good))
+    }
+    data, held = result.data.assign(fates), dict(at or {})
     paths = [str(dim) for dim in data["status"].dims if dim != "direction"]
     for path in held:
         if path not in paths:
@@ -70,17 +103,28 @@ def _plane(result: SweepResult, at: Mapping[str, float] | None) -> tuple[xr.Data
 def outputs_map(
     result: SweepResult, *, outputs: Sequence[str] | None = None, at: Mapping[str, float] | None = None
 ) -> Figure:
-    """A panel for each of `outputs`. Further parameters are held near `at`, or the model's values."""
+    """A panel for each of `outputs`. Further parameters are held near `at`, or the model's values.
+
+    A community shows its totals, and against their unfished biomass the groups that fall first,
+    or those named in `outputs` after a total.
+    """
     web, settings = result.web, result.settings
     data, paths, held = _plane(result, at)
-    model, default = web._model, []
-    for species in reversed(web.species):
+    asked = [outputs] if isinstance(outputs, str) else list(outputs or ())
+    if result.groups and ({TOTAL_YIELD, DEPLETED} & set(asked) or not (asked or settings["baseline"])):
+        own = [name for name in asked if name not in (TOTAL_YIELD, DEPLETED)]
+        for species in own:
+            check_species(web._model, species)
+        shown = own if asked else list(_foremost(result))[:_GROUPS_SHOWN]
+        return _heading(overview(web, data, paths, shown), result, held)
+    model, default, foremost = web._model, [], _foremost(result)
+    for species in list(foremost)[: _GROUPS_SHOWN if result.groups else None]:
         # Neither a species that is never fished nor one that is always lost needs a panel of yields.
         caught = model.yield_of(species)
         default += [model.biomass_of(species), *([caught] if caught and data[caught].max() > 0 else [])]
     unowned = [name for name in model.outputs[len(model.states) :] if model.species_of(name) is None]
-    default = list(dict.fromkeys([*(default or model.states), *unowned]))
-    names = [outputs] if isinstance(outputs, str) else list(outputs or default)
+    default = list(dict.fromkeys([*(default or model.states), *unowned * (not result.groups)]))
+    names = asked or default
     for name in names:
         if name not in web.outputs:
             raise unknown_name("output", name, web.outputs)
@@ -115,7 +159,7 @@ def outputs_map(
             figure.colorbar(cells, label=units)
             panel.set_ylabel(label(paths[1], web))
             if settings["long_run"]:
-                marks |= mark_map(panel, data, species, paths, web.species[::-1])
+                marks |= mark_map(panel, data, species, paths, foremost)
             if scale == baseline:
                 marks["baseline"] = Line2D(
                     *([float(web[path])] for path in paths), color="k", marker="+", ls=""
@@ -127,10 +171,7 @@ def outputs_map(
         )
     if marks:
         figure.legend(marks.values(), marks, loc="outside lower center", ncols=min(len(marks), 3), fontsize=9)
-    span = "long-run means" if settings["long_run"] else f"means over {result.averaged_years}"
-    span += f", with {some(settings['schedule'], 2)} on a schedule" if "schedule" in settings else ""
-    figure.suptitle("; ".join(filter(None, [f"{web.name}: {span}", held])), fontsize=10)
-    return figure
+    return _heading(figure, result, held)
 
 
 def _curves(panel: Axes, data: xr.Dataset, name: str, path: str, scale: float, *, legend: bool) -> None:
@@ -167,11 +208,12 @@ def regimes(result: SweepResult, *, at: Mapping[str, float] | None = None) -> Fi
     data, paths, held = _plane(result, at)
     size = (4.0, 4.2) if len(paths) == 2 else (7.0, 1.7)
     # A species that persists and could return everywhere would fill its panel with one colour.
-    at_risk = [
-        name
-        for name in reversed(web.species)
+    risky = [
+        (name, shown)
+        for name, shown in _foremost(result).items()
         if not (data[f"{name}.persists"] & data[f"{name}.can_invade"]).all()
     ]
+    at_risk = dict(risky[: _GROUPS_SHOWN + 1] if result.groups else risky)
     figure, axes = panels(1 + len(at_risk), columns=3 if len(paths) == 2 else 1, size=size)
     kinds = data["regime"].where(data["regime"].isin(list(_REGIMES)), "3- to 8-year cycle")
     for panel, species in zip(axes[1:], at_risk, strict=True):
@@ -180,7 +222,7 @@ def regimes(result: SweepResult, *, at: Mapping[str, float] | None = None) -> Fi
             data["status"] == "ok", xr.where(persists, xr.where(invades, 0, 1), xr.where(invades, 3, 2)), 4
         )
         _categories(panel, codes.copy(data=np.array(list(_FATES))[codes.values]), _FATES, paths, [])
-        panel.set_title(f"Fate of {species}")
+        panel.set_title(f"Fate of {at_risk[species]}")
     boundaries = mark_map(axes[0], data, None, paths, at_risk) if len(paths) == 2 else {}
     for words, line in boundaries.items():
         line.set_label(words)
@@ -190,7 +232,8 @@ def regimes(result: SweepResult, *, at: Mapping[str, float] | None = None) -> Fi
         panel.set_xlabel(label(paths[0], web))
         if len(paths) == 2:
             panel.set_ylabel(label(paths[1], web))
-    figure.suptitle("; ".join(filter(None, [f"{web.name}: where each run ends", held])), fontsize=10)
+    cut = f"the first {len(at_risk)} of {len(risky)} groups at risk" * (len(at_risk) < len(risky))
+    figure.suptitle("; ".join(filter(None, [f"{web.name}: where each run ends", cut, held])), fontsize=10)
     return figure
 
 

@@ -14,15 +14,18 @@ from xarray.plot.accessor import DatasetPlotAccessor
 from fishweb._core.errors import InputError
 from fishweb._core.text import counted, extent, some
 from fishweb._result import Result
+from fishweb.foodweb._community import DEPLETED, TOTAL_YIELD
 from fishweb.foodweb._models.web import FoodWeb, collapsed_below, from_toml, start_biomass
 from fishweb.foodweb._presented import Presented
 from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._solvers.blocks import EARLIER_BLOCKS
+from fishweb.foodweb._sweep.groups import Groups, place
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SETTINGS = "fishweb_settings"
+MOST_YEARS = 1_000_000
 
 
 class _Plots(DatasetPlotAccessor):
@@ -66,6 +69,16 @@ class SweepResult(Result):
     def web(self) -> FoodWeb:
         return from_toml(self.settings["model"])
 
+    @cached_property
+    def groups(self) -> Groups | None:
+        """Only a sweep of a whole community has them."""
+        needed = {TOTAL_YIELD, DEPLETED, *(f"{species}.unfished" for species in self.web.species)}
+        whole = self.web.species and needed <= set(self.data.data_vars)
+        return Groups(self.web, self.data, self.collapsed) if whole else None
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return super().tables() | ({"groups": self.groups.table} if self.groups else {})
+
     @property
     def table(self) -> pd.DataFrame:
         data = self.data.expand_dims([name for name in self.data.coords if name not in self.data.dims])
@@ -106,7 +119,10 @@ class SweepResult(Result):
         else:
             lines.append(f"Means over {self.averaged_years}:")
         model = self.web._model
-        lines += [f"  {species}: {self._about(species)}" for species in model.species]
+        if self.groups:
+            lines += self.groups.lines()
+        else:
+            lines += [f"  {species}: {self._about(species)}" for species in model.species]
         for name in () if model.species else model.states:
             lines.append(f"  {name}: {data[name].min():.3g} to {data[name].max():.3g}")
         if "direction" in data.dims:
@@ -154,13 +170,14 @@ class SweepResult(Result):
         )
         if caught and (caught := data[caught].where(standing)).max() > 0:
             parts.append(
-                f"largest yield {caught.max():.3g} at {_place(caught, int(np.nanargmax(caught.values)))}"
+                f"largest yield {caught.max():.3g} at {place(caught, int(np.nanargmax(caught.values)))}"
             )
         return "; ".join(parts)
 
     def _hysteresis(self) -> str:
         model = self.web._model
-        adults = self.data[list(model.headline_outputs[::-1])].to_dataarray("species")
+        names = list(map(model.biomass_of, model.species)) or list(model.headline_outputs[::-1])
+        adults = self.data[names].to_dataarray("species")
         up, down = (adults.isel(direction=side) for side in (0, -1))
         largest = adults.max([dim for dim in adults.dims if dim != "species"])
         starts = [start_biomass(self.web, species) for species in model.species] or 0
@@ -197,14 +214,6 @@ def _storable(value: Any) -> Any:
     )
 
 
-def _place(values: xr.DataArray, position: int) -> str:
-    point = values[np.unravel_index(position, values.shape)]
-    return ", ".join(
-        f"going {value.item()}" if name == "direction" else f"{name} {value.item():.4g}"
-        for name, value in point.coords.items()
-    )
-
-
 def _warnings(data: xr.Dataset, settings: dict[str, Any]) -> tuple[str, ...]:
     status, warnings = data["status"], list(settings.get("notes", ()))
     for name, cause in _status.CAUSES.items():
@@ -217,15 +226,17 @@ def _warnings(data: xr.Dataset, settings: dict[str, Any]) -> tuple[str, ...]:
             )
             warnings.append(
                 f"{where.sum():,} of {where.size:,} points {what}. "
-                f"At the first, {_place(status, int(where.argmax()))}, {cause}."
+                f"At the first, {place(status, int(where.argmax()))}, {cause}."
             )
     first = settings["years"] - settings.get("averaged_years", 0)
+    has_long_run = settings.get("has_long_run", True)
+    longer = f"--years {min(5 * settings['years'], MOST_YEARS)} (years=) runs for longer."
     if "drifting" in data and any(
         len(set(values[first:])) > 1 for values in settings.get("schedule", {}).values()
     ):
         warnings.append(
             "The schedule is still changing in the years that are averaged, so these are no settled states. "
-            "--long-run (long_run=True) finds where its last values lead."
+            + ("--long-run (long_run=True) finds where its last values lead." if has_long_run else longer)
         )
     elif "drifting" in data and data["drifting"].any():
         warnings.append(
@@ -235,6 +246,8 @@ def _warnings(data: xr.Dataset, settings: dict[str, Any]) -> tuple[str, ...]:
                 "Allow more years."
                 if settings["follow"]
                 else "--long-run (long_run=True) finds where each really ends."
+                if has_long_run
+                else longer
             )
         )
     if EARLIER_BLOCKS in settings.get("engine", ""):
