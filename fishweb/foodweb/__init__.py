@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from fishweb.foodweb._calibrate.result import Calibration
     from fishweb.foodweb._ecopath.api import ecopath
     from fishweb.foodweb._ecopath.result import Balance
+    from fishweb.foodweb._evaluate.api import evaluate
+    from fishweb.foodweb._evaluate.result import Evaluation
     from fishweb.foodweb._long_run.exponents import Exponent, invasion_rate, lyapunov_exponent
     from fishweb.foodweb._long_run.orbit import Orbit, orbit
     from fishweb.foodweb._models.equations.api import from_equations
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Balance",
     "Calibration",
+    "Evaluation",
     "Exponent",
     "FoodWeb",
     "Optimum",
@@ -40,6 +43,7 @@ __all__ = [
     "calibrate",
     "calibration_model",
     "ecopath",
+    "evaluate",
     "from_equations",
     "invasion_rate",
     "load",

@@ -75,6 +75,16 @@ def constants(resources: Sequence[str], stages: Sequence[Stage], values: Mapping
     return p
 
 
+def with_births(stages: Sequence[Stage], p: Named, factors: Mapping[str, Any]) -> Named:
+    """More or fewer young from the same spending on them, whether released at once or at the year's end."""
+    released = {
+        f"{stage.name}.released": p[f"{stage.name}.released"] * factors[stage.species]
+        for stage in stages
+        if stage.species in factors
+    }
+    return p | released | {f"{species}.hatching": factor for species, factor in factors.items()}
+
+
 @jax.jit
 def transition_rate(growth: Array, mortality: Array, log_size_ratio: Array) -> Array:
     """gamma = (g - d) / (1 - z^(1 - d/g)), with finite derivatives at g = d and as g falls to 0.
@@ -149,6 +159,8 @@ def spawn(stages: Sequence[Stage], p: Named, last: Named, means: Named, births: 
     for species, continuous in births.items():
         own, zero = [stage for stage in stages if stage.species == species], jnp.zeros_like(continuous)
         eggs = _total(last[stage.store] for stage in own if stage.has_store)
+        if f"{species}.hatching" in p:
+            eggs *= p[f"{species}.hatching"]
         state[own[0].name] += eggs
         adults, caught = zero, zero
         for stage in own:

@@ -1,7 +1,7 @@
 """The stage-structured web: its names, who eats whom, and the range and unit of every number."""
 
 import dataclasses
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -109,6 +109,9 @@ class StageStructured(Model):
 
     def constants(self, values: Values) -> dict[str, Array]:
         return equations.constants(self.resources, self.stages, values)
+
+    def with_births(self, p: Any, factors: Mapping[str, Any]) -> dict[str, Array]:
+        return equations.with_births(self.stages, p, factors)
 
     def open_year(self, state: Array, p: Any) -> Array:
         return equations.with_empty_stores(state, len(self.variables))

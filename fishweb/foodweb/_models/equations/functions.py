@@ -22,20 +22,19 @@ _LIBRARIES = (
 )
 _ADVICE = {
     jax.errors.TracerBoolConversionError: (
-        "Python's if, and, or, min and max cannot decide on a state, a parameter or t. "
+        "Python's if, and, or, min and max cannot decide on {}. "
         "Write jnp.where(condition, a, b), with & and | between conditions, or jnp.minimum and jnp.maximum"
     ),
     jax.errors.TracerArrayConversionError: (
-        "NumPy and SciPy cannot compute with a state, a parameter or t. "
+        "NumPy and SciPy cannot compute with {}. "
         "Use jax.numpy, as in jnp.exp for np.exp and jnp.array for np.array"
     ),
     jax.errors.TracerIntegerConversionError: (
-        "A Python list or loop cannot depend on a state, a parameter or t. "
+        "A Python list or loop cannot depend on {}. "
         "Look a value up with jnp.array(values)[jnp.floor(12 * t).astype(int)]"
     ),
     jax.errors.ConcretizationTypeError: (
-        "float(), int() and the math module cannot compute with a state, a parameter or t. "
-        "Use jax.numpy, as in jnp.exp for math.exp"
+        "float(), int() and the math module cannot compute with {}. Use jax.numpy, as in jnp.exp for math.exp"
     ),
 }
 # Habits from R, by the words of the error that they cause.
@@ -61,6 +60,17 @@ def place_of(error: BaseException, otherwise: str, *, quoted: bool = True) -> st
         return otherwise
     last = frames[-1]
     return f"{last.filename}, line {last.lineno}" + f" ({last.line})" * bool(quoted and last.line)
+
+
+def explained(error: Exception, traced: str = "a state, a parameter or t") -> str:
+    """What to do about an error in a function that JAX traced. `traced` names its inputs."""
+    for kind, advice in _ADVICE.items():
+        if isinstance(error, kind):
+            return f"{advice.format(traced)}."
+    for words, hint in _HINTS.items():
+        if words in str(error):
+            return f"{hint}."
+    return f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
 
 
 def takes(function: Any, count: int) -> bool:
@@ -89,7 +99,7 @@ class Functions:
         for name, output in self.outputs.items():
             what = f"The output {name}"
             change.append(
-                _scalar(what, self._call(what, output, [] if takes(output, 2) else [t], values), t.dtype)
+                as_scalar(what, self._call(what, output, [] if takes(output, 2) else [t], values), t.dtype)
             )
         return change
 
@@ -106,9 +116,6 @@ class Functions:
             raise InputError(f"{place_of(error, what)}: {self._explained(error)}") from None
 
     def _explained(self, error: Exception) -> str:
-        for kind, advice in _ADVICE.items():
-            if isinstance(error, kind):
-                return f"{advice}."
         key = error.args[0] if isinstance(error, KeyError) and error.args else None
         if isinstance(error, AttributeError) and isinstance(error.obj, dict):
             return f"state and p are dicts. Write p[{error.name!r}] or state[{error.name!r}]."
@@ -118,10 +125,7 @@ class Functions:
         if key is not None:
             unknown = unknown_name("state or parameter", key, (*self.states, *self.parameters))
             return f"{unknown} A new one goes into start= or parameters=."
-        for words, hint in _HINTS.items():
-            if words in str(error):
-                return f"{hint}."
-        return f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+        return explained(error)
 
     def _by_state(self, what: str, given: Any, dtype: Any) -> list[Any]:
         if not isinstance(given, Mapping):
@@ -144,26 +148,30 @@ class Functions:
                 raise InputError(
                     f"{what} returns nothing for {name}. Add it, as {same} if it does not change."
                 )
-        return [_scalar(f"{what} for {name}", given[name], dtype) for name in self.states]
+        return [as_scalar(f"{what} for {name}", given[name], dtype) for name in self.states]
 
     def __reduce__(self) -> Any:
-        """A dask worker cannot import the user's files, so their functions travel whole."""
-        import cloudpickle
+        return _received, (sent_whole(vars(self)),)
 
-        own = {
-            module
-            for name, module in list(sys.modules.items())
-            if is_users(getattr(module, "__dict__", {}).get("__file__"))
-            and getattr(module, "__name__", None) == name
-            and name not in cloudpickle.list_registry_pickle_by_value()
-        }
+
+def sent_whole(functions: Any) -> bytes:
+    """A dask worker cannot import the user's files, so their functions travel whole."""
+    import cloudpickle
+
+    own = {
+        module
+        for name, module in list(sys.modules.items())
+        if is_users(getattr(module, "__dict__", {}).get("__file__"))
+        and getattr(module, "__name__", None) == name
+        and name not in cloudpickle.list_registry_pickle_by_value()
+    }
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(functions)
+    finally:
         for module in own:
-            cloudpickle.register_pickle_by_value(module)
-        try:
-            return _received, (cloudpickle.dumps(vars(self)),)
-        finally:
-            for module in own:
-                cloudpickle.unregister_pickle_by_value(module)
+            cloudpickle.unregister_pickle_by_value(module)
 
 
 @lru_cache(maxsize=16)
@@ -173,7 +181,7 @@ def _received(sent: bytes) -> Functions:
     return Functions(**cloudpickle.loads(sent))
 
 
-def _scalar(what: str, value: Any, dtype: Any) -> Any:
+def as_scalar(what: str, value: Any, dtype: Any) -> Any:
     try:
         number = jnp.asarray(value)
     except (TypeError, ValueError):

@@ -1,8 +1,9 @@
 """A user's equations behind the common interface, and what a saved result keeps of them."""
 
 import dataclasses
+from collections.abc import Mapping
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -47,6 +48,11 @@ class Traits:
     drained: tuple[tuple[str, float], ...] = ()  # Those of a species that would turn negative.
     undefined: tuple[str, ...] = ()  # Species without which a rate is NaN, as in 0 / 0.
     flows: tuple[float, ...] = ()  # The usual size of each output.
+
+
+class _Constants(NamedTuple):
+    parameters: tuple[Array, ...]
+    pulses: dict[str, Array]  # Factors on some states, just before the year's end.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -175,13 +181,27 @@ class Equations(Model):
         return bool(within.switches) and within.form > TimeForm.NONE
 
     def next_switch(self, t: Array, p: Any) -> Array:
-        return self._code(t.dtype).within.next_switch(t, [*[jnp.zeros_like(t)] * len(self.states), *p])
+        return self._code(t.dtype).within.next_switch(t, self._without_state(t, p))
 
     def fastest_wave(self, t: Array, p: Any) -> Array:
-        return self._code(t.dtype).within.fastest_wave(t, [*[jnp.zeros_like(t)] * len(self.states), *p])
+        return self._code(t.dtype).within.fastest_wave(t, self._without_state(t, p))
 
-    def constants(self, values: Values) -> tuple[Array, ...]:
-        return tuple(values[path] for path in self.outline.parameters)
+    def _without_state(self, t: Array, p: _Constants) -> list[Array]:
+        return [*[jnp.zeros_like(t)] * len(self.states), *p.parameters]
+
+    def constants(self, values: Values) -> _Constants:
+        return _Constants(tuple(values[path] for path in self.outline.parameters), {})
+
+    def with_births(self, p: Any, factors: Mapping[str, Any]) -> _Constants:
+        """Equations do not say which term is births. A factor multiplies the parameter `SPECIES.recruitment`,
+        or without one the species' first state, just before `year_end`."""
+        values, pulses = dict(zip(self.outline.parameters, p.parameters, strict=True)), {}
+        for name, factor in factors.items():
+            if f"{name}.recruitment" in values:
+                values[f"{name}.recruitment"] *= factor
+            else:
+                pulses[dict(self.outline.species).get(name, (name,))[0]] = factor
+        return _Constants(tuple(values.values()), pulses)
 
     def open_year(self, state: Array, p: Any) -> Array:
         return state
@@ -197,7 +217,7 @@ class Equations(Model):
 
     def rates(self, t: Array, y: Array, p: Any) -> Rates:
         defined, absent = self._defined(y)
-        change, flows, corners = self._code(y.dtype).rates(t, defined, p)
+        change, flows, corners = self._code(y.dtype).rates(t, defined, p.parameters)
         if self.traits.drained:
             scales = (_NEARLY_GONE * self._scales(self.traits.drained)).astype(y.dtype)
             fastest = -_FASTEST_DRAIN * y * (1 + y * (1 / np.where(scales > 0, scales, 1)).astype(y.dtype))
@@ -218,10 +238,12 @@ class Equations(Model):
         return next((name for name in names if name in self.outline.flows), None)
 
     def close_year(self, last: Array, means: Array, flows: Array, p: Any) -> tuple[Array, Array]:
+        for name, factor in p.pulses.items():
+            last = last * jnp.where(np.array(self.states) == name, factor, 1)
         state, code = last, self._code(last.dtype)
         if code.end:
             defined, absent = self._defined(last)
-            state = _without_traces(code.year_end(defined, p), absent)
+            state = _without_traces(code.year_end(defined, p.parameters), absent)
             members = self.members(self.states)
             emptied = [(state[np.flatnonzero(rows)] <= 0).all() & rows for rows in members]
             overdrawn = reduce(jnp.logical_or, emptied, members.any(axis=0) & (state < 0))

@@ -1,0 +1,1 @@
+"""Harvest rules, tested against the web under noise."""
