@@ -7,6 +7,7 @@ import numpy as np
 
 from fishweb.foodweb._long_run.attractors import PRECISE_RTOL, Attractors
 from fishweb.foodweb._long_run.coordinates import TRACE, Coordinates
+from fishweb.foodweb._long_run.equilibria import growth_rates
 from fishweb.foodweb._long_run.extrapolation import spectral_radius
 from fishweb.foodweb._long_run.windows import smooth_weights
 from fishweb.foodweb._solvers import status as _status
@@ -50,6 +51,8 @@ def growth_on_orbit(
 ) -> np.ndarray:
     """A rare species grows linearly, so one run for each of its stages gives its whole matrix."""
     rows, count = batch.model.rows(species), state.shape[1]
+    if batch.model.settles_slowly and period == 1:
+        return growth_rates(batch, varied, _seeded(batch, state, species))[rows[0]]
     state = np.tile(_seeded(batch, state, species), len(rows))
     biomass = state[rows].sum(axis=0)
     state[rows] = np.repeat(np.eye(len(rows)), count, axis=1) * biomass

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from fishweb.foodweb._long_run.attractors import Attractors
 from fishweb.foodweb._long_run.coordinates import TRACE, Coordinates
 from fishweb.foodweb._long_run.invasion import invasion_rates
 from fishweb.foodweb._long_run.search import find_attractors
@@ -11,6 +12,12 @@ from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._solvers.batch import Batch, with_schedule
 
 _YEARS_AT_ONCE = 20
+_ROUGH_YEARS = 1024  # An invader's mean growth needs only a typical stretch of an irregular attractor.
+
+
+def _with_rates(found: Attractors, rates: np.ndarray) -> dict[str, np.ndarray]:
+    found.status[(found.status == _status.OK) & np.isnan(rates).any(axis=0)] = _status.UNDECIDED
+    return vars(found) | {"invasion_rate": rates, "can_invade": rates > 0}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -21,6 +28,8 @@ class LongRun:
 
     def __call__(self, varied: np.ndarray) -> dict[str, np.ndarray]:
         batch, model, count = self.batch, self.batch.model, varied.shape[1]
+        if model.settles_slowly:
+            return self._of_many_species(varied)
         # Points that differ only in a species' own parameters share the community without it.
         problems, starts, copies = [varied], [batch.start(varied)], []
         for species, own in zip(model.species, model.members(batch.varied), strict=True):
@@ -38,8 +47,22 @@ class LongRun:
         for row, species in enumerate(model.species):
             residents = everything.take(np.where(found.persists[row, points], copies[row][points], points))
             rates[row, points] = invasion_rates(batch, varied[:, points], residents, species)
-        found.status[(found.status == _status.OK) & np.isnan(rates).any(axis=0)] = _status.UNDECIDED
-        return vars(found) | {"invasion_rate": rates, "can_invade": rates > 0}
+        return _with_rates(found, rates)
+
+    def _of_many_species(self, varied: np.ndarray) -> dict[str, np.ndarray]:
+        """Nearly all the work is in the communities that lack a species, so only those needed are found."""
+        batch, start = self.batch, self.batch.start(varied)
+        later = start if self.schedule is None else self._after_schedule(varied, start, self.schedule)
+        found = find_attractors(batch, varied, later, self.years)
+        species, points = np.nonzero(found.persists & (found.status == _status.OK))
+        lacking = Coordinates.of(batch).without(start[:, points], np.eye(len(found.persists))[:, species] > 0)
+        without = find_attractors(batch, varied[:, points], lacking, self.years, rough=_ROUGH_YEARS)
+        rates = np.full(found.persists.shape, np.nan)
+        for row, name in enumerate(batch.model.species):
+            own, lost = species == row, ~found.persists[row] & (found.status == _status.OK)
+            for at, residents in ((points[own], without.take(own)), (lost, found.take(lost))):
+                rates[row, at] = invasion_rates(batch, varied[:, at], residents, name)
+        return _with_rates(found, rates)
 
     def _after_schedule(self, varied: np.ndarray, state: np.ndarray, schedule: np.ndarray) -> np.ndarray:
         coordinates = Coordinates.of(self.batch)

@@ -90,6 +90,7 @@ def orbit(web: FoodWeb, *, period: int = 1, start: Mapping[str, ArrayLike] | Non
         True
     """
     model = check_web(web)
+    model.check_long_run("orbit")
     check_float64()
     period = check_count("period", period, most=_LONGEST_PERIOD)
     web = web.set(start_values(model, start))

@@ -14,6 +14,8 @@ The stretches add up to windows, each twice as long as the last. After each wind
 
 Without seasons, each window has a "year" of a slightly different length, so that no cycle can hide by
 keeping step with it.
+
+A model that `settles_slowly` is run like this only where implicit steps find no stable equilibrium.
 """
 
 import dataclasses
@@ -33,6 +35,7 @@ from fishweb.foodweb._long_run.attractors import (
 )
 from fishweb.foodweb._long_run.coordinates import RARE, TRACE, Coordinates
 from fishweb.foodweb._long_run.cycles import at_rest, describe_cycles, off_beat
+from fishweb.foodweb._long_run.equilibria import IMPLICIT, find_equilibria
 from fishweb.foodweb._long_run.extrapolation import Extrapolation, extrapolate, nearest_orbit
 from fishweb.foodweb._long_run.invasion import growth_on_orbit
 from fishweb.foodweb._long_run.windows import Window, lyapunov_exponents, smooth_weights
@@ -53,6 +56,8 @@ _MOST_TIGHTENING = 32  # Of the tolerance, as a run grows long. Beyond it the st
 _CHAOS_WINDOW = 1024  # A shorter one gives too rough an exponent.
 _SAME_PEAK = 0.95
 _POINTS_AT_ONCE = 2048  # Bounds the memory that Jacobians take.
+_LARGE_POINTS_AT_ONCE = 32  # The same for a model that settles slowly, which has many states.
+_YEARS_BEFORE_TRIES = 0, 256, 1024  # Of plain running, before each try of implicit steps.
 
 
 def find_attractors(
@@ -63,6 +68,49 @@ def find_attractors(
     With `rough`, any irregular attractor counts as a long cycle once it has lasted that many years, and it is
     clear which species it holds.
     """
+    batch.model.check_long_run("A search for the long run")
+    if not (batch.model.settles_slowly and state.shape[1]):
+        return _by_running(batch, varied, state, years, rough)
+    found, points = Attractors.blank(batch.model, state.shape[1]), np.arange(state.shape[1])
+    batch.engines_used.add(IMPLICIT)
+    for plain_years in _YEARS_BEFORE_TRIES:
+        state = _run_on(batch, varied[:, points], state, plain_years)
+        rest = find_equilibria(batch, varied[:, points], state)
+        outputs, final = rest.outputs[:, rest.stable], rest.state[:, rest.stable]
+        found.fill(
+            points[rest.stable],
+            **dict.fromkeys(("mean", "min", "max"), outputs),
+            final=final,
+            status=_status.OK,
+            regime=STEADY,
+            period=1,
+            persists=Coordinates.of(batch).totals(final) > 0,
+        )
+        points, state = points[~rest.stable], state[:, ~rest.stable]
+        if not len(points):
+            return found
+    for some in np.array_split(np.arange(len(points)), -(-len(points) // _LARGE_POINTS_AT_ONCE)):
+        found.fill(
+            points[some], **vars(_by_running(batch, varied[:, points[some]], state[:, some], years, rough))
+        )
+    return found
+
+
+def _run_on(batch: Batch, varied: np.ndarray, state: np.ndarray, years: int) -> np.ndarray:
+    """A run that fails stays where it was, so that the search finds its fault."""
+    coordinates, state = Coordinates.of(batch), state.copy()
+    present = coordinates.totals(state) > 0
+    for first in range(0, state.shape[1], 8 * _LARGE_POINTS_AT_ONCE):
+        some = slice(first, first + 8 * _LARGE_POINTS_AT_ONCE)
+        for _ in range(years // _SHORTEST_STRETCH):
+            run = batch.advance(varied[:, some], state[:, some], _SHORTEST_STRETCH, batch.rtol / 10)
+            later = np.where(run.status == _status.OK, run.state, state[:, some])
+            vanishing = present[:, some] & (coordinates.shares(later) < TRACE)
+            state[:, some] = coordinates.with_share(later, vanishing, TRACE)
+    return state
+
+
+def _by_running(batch: Batch, varied: np.ndarray, state: np.ndarray, years: int, rough: int) -> Attractors:
     with np.errstate(all="ignore"):
         found = _Search(batch, varied, state, rough).run(years)
         if batch.model.autonomous:

@@ -64,6 +64,7 @@ class Batch:
     precision: str = "float64"
     span: Any = 1.0  # The length of a "year" at each point. Only an autonomous model may have another.
     engines_used: set[str] = dataclasses.field(default_factory=set)
+    memory: Any = ()  # That of the start, as `start_memory` gives it.
 
     @classmethod
     def of(cls, web: FoodWeb, varied: Sequence[str], *, engine: str = "auto", **options: Any) -> "Batch":
@@ -87,7 +88,10 @@ class Batch:
 
     def start(self, varied: np.ndarray) -> np.ndarray:
         values = self.values(varied)
-        return with_memory(self.model, np.array([values[path] for path in self.model.start_paths], float))
+        memory = np.repeat(np.reshape(self.memory, (-1, 1)), varied.shape[-1], axis=1)
+        return with_memory(
+            self.model, np.vstack([*(values[path] for path in self.model.start_paths), memory])
+        )
 
     def _repeat(
         self, year: Year, varied: np.ndarray, more: Any, state: np.ndarray, years: int, rtol: Any

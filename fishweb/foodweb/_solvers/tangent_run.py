@@ -33,6 +33,7 @@ class TangentRun(eqx.Module):
     free: tuple[str, ...] = eqx.field(static=True)
     max_steps: int = eqx.field(static=True)
     engine: str = eqx.field(static=True)
+    memory: Any = ()  # That of the start, as `start_memory` gives it.
 
     @classmethod
     def of(
@@ -43,12 +44,13 @@ class TangentRun(eqx.Module):
         schedule: Mapping[str, Any],
         max_steps: int,
         engine: str = "auto",
+        memory: Any = (),
     ) -> "TangentRun":
         batch = Batch.of(web, [*free, *schedule], rtol=0.0, engine=engine)
         table = np.tile(batch.base, (years, 1))
         for path, values in schedule.items():
             table[:, batch.model.paths.index(path)] = values
-        return cls(table, batch.model, tuple(free), max_steps, batch.engine)
+        return cls(table, batch.model, tuple(free), max_steps, batch.engine, memory)
 
     @property
     def engine_used(self) -> str:
@@ -59,7 +61,8 @@ class TangentRun(eqx.Module):
 
     def _points(self, values: Any, rtol: float) -> tuple[Batch, np.ndarray, np.ndarray]:
         """A batch, its parameters and its start, for values shaped (1 or years, free, points)."""
-        batch = Batch(self.model, self.model.paths, self.table[0], rtol, self.max_steps, self.engine)
+        options = rtol, self.max_steps, self.engine
+        batch = Batch(self.model, self.model.paths, self.table[0], *options, memory=self.memory)
         varied = np.repeat(self.table[..., None], values.shape[-1], axis=-1)
         varied[:, self._columns(self.free)] = values
         return batch, varied, batch.start(varied[0])
@@ -130,7 +133,7 @@ def _with_slopes(run: TangentRun, values: Array, rtol: Array) -> tuple[Array, Ar
     parts = jnp.hstack([table, limits])[..., None], by_values[None]
     given = jnp.concatenate([jnp.broadcast_to(part, (years, part.shape[1], count)) for part in parts], axis=1)
     start = jnp.append(status.OK, table[0, run._columns(run.model.start_paths)])
-    start = jnp.append(start, np.ones(run.model.memory))
+    start = jnp.append(start, run.memory if len(run.memory) else np.ones(run.model.memory))
     carry = jnp.vstack([jnp.tile(start[:, None], count), with_memory(run.model, by_state, 0.0)])
     outputs, slopes = jnp.split(
         year.split(traced.repeat(year, run.engine, given, carry, years))[3], 2, axis=1

@@ -142,7 +142,9 @@ class Ecosim(Model):
 
     @property
     def fishing_paths(self) -> tuple[str, ...]:
-        fleets = self.flows.balanced.fleet_paths
+        """All effort, and then the fleets' and the groups' own, the largest catch or mortality first."""
+        b = self.flows.balanced
+        fleets = [b.fleet_paths[at] for at in np.argsort(-b.landings.sum(axis=0), kind="stable")]
         own = (f"{name}.fishing" for name in self.headline_outputs)
         return (*["effort"] * bool(fleets), *(f"{name}.effort" for name in fleets), *own)
 
