@@ -15,7 +15,7 @@ from fishweb.foodweb._calibrate.problem import Problem, checked_problem
 from fishweb.foodweb._calibrate.result import Calibration
 from fishweb.foodweb._calibrate.search import search
 from fishweb.foodweb._calibrate.uncertainty import Linearised
-from fishweb.foodweb._models.web import FoodWeb, to_toml
+from fishweb.foodweb._models.web import FoodWeb, cautions, named_state, to_toml
 from fishweb.foodweb._solvers import status as _status
 from fishweb.io import TableSource
 
@@ -50,7 +50,8 @@ def calibrate(
         web: The web, whose values are the first guess. Its start is that of the table's first year.
         observations: A table (path, `TableFile` or DataFrame) with a `year` column. A column named as an
             output is observed and may have gaps; one named as a parameter is a schedule.
-        free: The paths to fit, or a mapping from each to its range `(low, high)` or to None.
+        free: The paths to fit, or a mapping from each to its range `(low, high)` or to None. Here and in
+            `indices` and `priors`, `*` stands for any one name, as in "*.vulnerability".
         indices: The observed series that are only proportional to their output.
         priors: Text such as `"lognormal(98, 0.2)"` or a NumPyro distribution, by path or for `"sigma"`.
         starts: How many points the search starts from.
@@ -121,11 +122,12 @@ def calibrate(
         estimates, correlation, band = line.estimates(), line.correlation(), line.band()
     estimates["determined"] = np.pad(line.by_data.determined, (0, len(problem.sigmas)), constant_values=True)
     fitted, checks = _comparison(problem, band)
-    final = problem.tangent_run.run(estimates["estimate"].to_numpy()[:count], tolerance)[0].final
+    final = problem.tangent_run.run(estimates["estimate"].to_numpy()[:count], tolerance)[0].whole
     return Calibration(
         settings=settings,
         warnings=(
             *problem.table.source.notices,
+            *cautions(web, [*paths, *problem.table.schedule]),
             *web._model.derivative_warnings,
             *_warnings.about_search(line, found, bayes=bayes),
             *sampling_warnings,
@@ -137,7 +139,7 @@ def calibrate(
         fitted=fitted,
         checks=checks,
         schedule=pd.DataFrame({"year": problem.years, **problem.table.schedule}),
-        final=dict(zip(web._model.states, final.tolist(), strict=True)),
+        final={name: part.tolist() for name, part in named_state(web._model, final).items()},
         undetermined=() if bayes else tuple(np.array(paths)[~line.determined[:count]].tolist()),
         converged=found.best.converged,
         nll=problem.nll(line.x, tolerance),

@@ -14,9 +14,11 @@ from scipy import special
 
 from fishweb._core.errors import InputError
 from fishweb.foodweb._models.interface import Model
+from fishweb.foodweb._models.patterns import expanded, matching
 from fishweb.foodweb._models.web import FoodWeb, check_path, checked_span, plain_values
 from fishweb.inference import Prior, as_prior, as_priors
 
+MOST_FREE = 400
 _INSIDE = 0.05  # A start on or beyond a bound moves this share of the range inside it.
 _FARTHEST_LOGIT = 30.0
 
@@ -87,18 +89,28 @@ def spans(model: Model, free: Any) -> dict[str, tuple[float, float] | None]:
             given = []
     if not given:
         raise InputError(f"No parameter is free. Name one with --free (free=), such as {model.example_path}.")
+    named = [path for path, _ in given]
     checked: dict[str, tuple[float, float] | None] = {}
-    for path, span in given:
-        check_path(model, path)
-        if path in checked:
-            raise InputError(f"{path} is free twice. Name it once.")
-        checked[path] = None if span is None else checked_span(model, path, span)
+    for pattern, span in given:
+        for path in matching(pattern, model.settable, "parameter"):
+            check_path(model, path)
+            if path != pattern and path in named:
+                continue
+            if path in checked:
+                raise InputError(f"{path} is free twice. Name it once.")
+            checked[path] = None if span is None else checked_span(model, path, span)
+    if len(checked) > MOST_FREE:
+        raise InputError(
+            f"That is {len(checked):,} free parameters, and the limit is {MOST_FREE}. Free fewer."
+        )
     return checked
 
 
 def checked_free(web: FoodWeb, free: Any, priors: Any, *, bayes: bool) -> tuple[Free, Prior]:
     """The free parameters, each with a prior if `bayes`, and the prior of the observation error."""
     ranges, values = spans(web._model, free), plain_values(web)
+    if isinstance(priors, Mapping):
+        priors = expanded(priors, ranges, "free parameter")
     given = as_priors(priors, [*ranges, "sigma"], positive=["sigma"])
     if "sigma" in given and not bayes:
         raise InputError("A prior for sigma applies only to a Bayesian fit. Add --bayes (bayes=True).")

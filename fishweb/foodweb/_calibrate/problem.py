@@ -9,6 +9,7 @@ import numpy as np
 
 from fishweb._core.errors import InputError, check_float64, unknown_name
 from fishweb.foodweb._calibrate.free import Free, checked_free
+from fishweb.foodweb._models.patterns import matching
 from fishweb.foodweb._models.web import FoodWeb, check_web
 from fishweb.foodweb._models.yearly_table import YearlyTable, read_yearly
 from fishweb.foodweb._solvers.tangent_run import TangentRun
@@ -154,7 +155,12 @@ def checked_problem(
             f"{name} has no column named as an output, such as {model.headline_outputs[0]}. "
             "Add one, or map yours with --column (columns=)."
         )
-    indices = tuple(dict.fromkeys([indices] if isinstance(indices, str) else indices))
+    patterns = [indices] if isinstance(indices, str) else indices
+    indices = tuple(
+        dict.fromkeys(
+            name for each in patterns for name in matching(each, table.observations, "observed series")
+        )
+    )
     for index in indices:
         if index not in table.observations:
             raise unknown_name("observed series for an index:", index, table.observations)

@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fishweb._core.text import some
 from fishweb._result import Result
 from fishweb.foodweb._models.web import FoodWeb, from_toml
 from fishweb.inference import PosteriorMixin, sampling_fault
+
+_MOST_SERIES_LISTED = 8
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -39,7 +42,7 @@ class Calibration(PosteriorMixin, Result):
     fitted: pd.DataFrame
     checks: pd.DataFrame
     schedule: pd.DataFrame
-    final: dict[str, float]
+    final: dict[str, Any]
     undetermined: tuple[str, ...]
     converged: bool
     nll: float
@@ -78,16 +81,22 @@ class Calibration(PosteriorMixin, Result):
         else:
             state = "converged" if self.converged else "NOT converged"
             lines.append(f"Estimates and 95% intervals ({state}; negative log-likelihood {self.nll:.2f}):")
-        width = self.estimates["parameter"].str.len().max()
-        for name, estimate, lower, upper in self.estimates.iloc[:, :4].itertuples(index=False):
+        many = len(self.checks) > _MOST_SERIES_LISTED
+        shown = self.estimates.head(len(settings["free"])) if many else self.estimates
+        width = shown["parameter"].str.len().max()
+        for name, estimate, lower, upper in shown.iloc[:, :4].itertuples(index=False):
             interval = "not determined" if np.isnan(lower) else f"{lower:.4g} to {upper:.4g}"
             lines.append(f"  {name:<{width}}  {estimate:<10.4g} ({interval})")
-        lines += [f"Prior for {name}: {prior}" for name, prior in settings["priors"].items()]
+        lines += ["The table has each series' scale and sigma too."] * many
+        for prior in dict.fromkeys(settings["priors"].values()):
+            names = [name for name, own in settings["priors"].items() if own == prior]
+            lines.append(f"Prior for {some(names, 4)}: {prior}")
         shares = self.checks.dropna(subset="explained")
+        shares = shares.sort_values("explained", ascending=False) if many else shares
         if len(shares):
             parts = (
                 f"{name} {share:.0%}" if share >= 0 else f"{name} none (worse than a constant)"
                 for name, share in zip(shares["series"], shares["explained"], strict=True)
             )
-            lines.append(f"Variance of the logs explained: {', '.join(parts)}.")
+            lines.append(f"Variance of the logs explained: {some(parts, _MOST_SERIES_LISTED)}.")
         return "\n".join(lines)

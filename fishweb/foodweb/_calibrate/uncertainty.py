@@ -177,10 +177,14 @@ class Linearised:
         def misfit(x: np.ndarray) -> float:
             return problem.nll(x, rtol) + problem.free.penalty(x)[0]
 
-        least, plain, found = misfit(self.x), np.asarray(self.inverse.matrix)[:count, :count], []
+        # Undetermined parameters stay where they are, since they would wander out of any linear range.
+        kept = np.ix_(self.determined, self.determined)
+        information = self._parts.sum(axis=0) + self._from_priors
+        least, matrix, found = misfit(self.x), np.zeros_like(information), []
+        matrix[kept] = np.linalg.inv(information[kept])
         points = problem.sharing @ problem.counts
         for at in np.flatnonzero(self.determined[:count]):
-            move = 2 * np.asarray(self.inverse.matrix)[at] / np.sqrt(plain[at, at])
+            move = 2 * matrix[at] / np.sqrt(matrix[at, at])
             squares = np.einsum("i,gij,j->g", move, self._parts, move)
             expected = points @ np.log1p(squares / self.degrees) / 2 + move @ self._from_priors @ move / 2
             rises = np.array([misfit(self.x + side * move[:count]) - least for side in (-1, 1)]) / expected

@@ -53,7 +53,7 @@ def about_parameters(line: Linearised, *, bayes: bool) -> list[str]:
         end = min(line.bounds.low[at], line.bounds.high[at], key=lambda end: abs(end - values[at]))
         effect = "" if bayes else " It has no interval, and the others' intervals take it as fixed there."
         warnings.append(f"{names[at]} ended at the end of its range, {end:g}.{effect}")
-    if not bayes and line.determined.all() and (bent := line.bent()):
+    if not bayes and (bent := line.bent()):
         warnings.append(
             f"The likelihood of {listed(bent)} is far from normal, so the intervals are rough. "
             "--bayes (bayes=True) does not assume that it is."

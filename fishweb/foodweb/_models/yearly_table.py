@@ -1,5 +1,6 @@
 """Tables by year, in which a column named as a parameter is a schedule and one named as an output is data."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -21,6 +22,10 @@ class YearlyTable(NamedTuple):
     source: Table
 
 
+def _words(name: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"[^\W_]+", name.casefold()))
+
+
 def read_yearly(
     model: Model,
     data: TableSource,
@@ -34,6 +39,15 @@ def read_yearly(
     known = dict.fromkeys(model.settable, "number") | dict.fromkeys(model.outputs, observed)
     optional: Any = {name: kind for name, kind in known.items() if name.casefold() not in ignored}
     table = read_roles(data, {"year": "year"}, optional=optional, columns=columns, key=["year"])
+    # Users head their columns as their own model names things, such as "Lg.-mouth flatfish yield".
+    labelled = {_words(model.label(name)): name for name in optional if name not in table.frame}
+    if own := {
+        labelled[_words(header)]: header
+        for header in table.unused
+        if _words(header) in labelled and header.casefold() not in ignored
+    }:
+        columns = own | dict(columns or {})
+        table = read_roles(data, {"year": "year"}, optional=optional, columns=columns, key=["year"])
     ignored |= {header.casefold() for header in table.settings.get("where", ())}
     for header in table.unused:
         if header.casefold() not in {*ignored, "status"}:

@@ -10,8 +10,9 @@ from fishweb._core.errors import ComputationError, InputError, check_count, chec
 from fishweb._core.progress import in_parts, progress_bar
 from fishweb._core.threads import parallel_map
 from fishweb.foodweb._calibrate.free import spans
+from fishweb.foodweb._long_run.horizon import default_horizon
 from fishweb.foodweb._models.interface import Model
-from fishweb.foodweb._models.web import FoodWeb, check_web, start_biomass, start_values, to_toml
+from fishweb.foodweb._models.web import FoodWeb, cautions, check_web, start_biomass, start_values, to_toml
 from fishweb.foodweb._optimise.goal import SLACK, Goal
 from fishweb.foodweb._optimise.grid_search import GridSearch, grid_search
 from fishweb.foodweb._optimise.margins import collapse_warnings, margins
@@ -48,7 +49,8 @@ def optimise(
     Args:
         web: The web, from `baltic()`, `load(path)` or a calibration's `web`.
         free: The range `(low, high)` of each parameter to choose, by path.
-        maximise: An output, a list of outputs to add up, or the weight of each by name.
+        maximise: An output, a list of outputs to add up, or the weight of each by name. Here and in
+            `free` and `floors`, `*` stands for any one name, as in "*.yield".
         floors: The least that some outputs may be in any counted year, by name.
         yearly: Choose the rates anew for every year, and count every year. Otherwise they are constant,
             and the last 60% of the years count, as in `sweep`.
@@ -94,12 +96,12 @@ def optimise(
 
     shares = np.where(np.abs(best.shares - best.shares.round()) < _AT_END, best.shares.round(), best.shares)
     rates, every_year = slsqp.rates(shares), {"year": np.arange(1, years + 1)}
-    near = margins(batch, rates.mean(axis=0), best.solved.final)
+    near = margins(batch, rates.mean(axis=0), best.solved.whole)
     outputs = best.solved.outputs
     present = {name: model.biomass_of(name) for name in web.species if start_biomass(web, name)}
     means = dict(zip(model.outputs, outputs[-counted:].mean(axis=0), strict=True))
     estimates = _named(paths, rates, yearly) | {"objective": best.value} | means
-    beaten = _beaten(swept, best, typical)
+    beaten, held = _beaten(swept, best, typical), "the plan's mean rates" if yearly else "these rates"
     return Optimum(
         settings={
             "model": to_toml(web),
@@ -118,7 +120,8 @@ def optimise(
             *_search_warnings(swept, best, goal, converged, bool(yearly)),
             *beaten,
             *model.derivative_warnings,
-            *collapse_warnings(near, present, "the plan's mean rates" if yearly else "these rates"),
+            *collapse_warnings(near, present, held, default_horizon(model)),
+            *cautions(web, paths),
         ),
         estimates=pd.DataFrame({"parameter": list(estimates), "estimate": list(estimates.values())}),
         schedule=pd.DataFrame(

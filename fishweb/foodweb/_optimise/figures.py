@@ -10,6 +10,8 @@ from fishweb._result import Drawings
 from fishweb.foodweb._labels import label, title, units
 from fishweb.foodweb._optimise.result import Optimum
 
+_MOST_PANELS = 12
+
 
 def figures(result: Optimum) -> Drawings:
     return {"years": years, "sweep": sweep} if result.settings["yearly"] else {"sweep": sweep, "years": years}
@@ -20,6 +22,8 @@ def sweep(result: Optimum) -> Figure:
     settings, web, points = result.settings, result.web, result.sweep
     paths, weights = list(settings["free"]), settings["maximise"]
     name = label(next(iter(weights)), web) if list(weights.values()) == [1] else "Weighted sum of outputs"
+    if len(weights) > 1 and set(weights.values()) == {1} and all(own.endswith(".yield") for own in weights):
+        name = f"Total yield ({units(next(iter(weights)), web)})"
     plane = len(paths) == 2
     figure, axes = panels(1 if plane else len(paths), size=(6, 4.4) if len(paths) <= 2 else (4.4, 3.3))
     star = {"marker": "*", "ms": 13, "color": VERMILION, "mec": "w", "ls": "", "clip_on": False, "zorder": 4}
@@ -60,8 +64,16 @@ def years(result: Optimum) -> Figure:
     """The rates, what is maximised, and every species' biomass, with the floors."""
     settings, web, run = result.settings, result.web, result.run
     paths = list(settings["free"]) if settings["yearly"] else []
-    names = list(dict.fromkeys([*settings["maximise"], *settings["floors"], *web._model.headline_outputs]))
-    figure, axes = panels(len(paths) + len(names), size=(4.4, 2.5))
+    weights, floors, headline = settings["maximise"], settings["floors"], web._model.headline_outputs
+    names = list(dict.fromkeys([*weights, *floors, *headline]))
+    if (
+        len(names) > _MOST_PANELS
+    ):  # The largest earners, the tightest floors and the biomasses that fall most.
+        earners = sorted(weights, key=lambda name: -abs(weights[name] * run[name].mean()))[:4]
+        tightest = sorted(floors, key=lambda name: run[name].min() / floors[name])[:4]
+        fallen = sorted(headline, key=lambda name: run[name].iloc[-1] / (run[name].max() or 1))
+        names = list(dict.fromkeys([*earners, *tightest, *fallen]))[:_MOST_PANELS]
+    figure, axes = panels(len(paths) + len(names), columns=2 + (len(names) > 8), size=(4.4, 2.5))
     for panel, path in zip(axes, paths, strict=False):
         panel.step(run["year"], result.schedule[path], where="mid", color=VERMILION)
         panel.set(title=title(path, web), ylabel=units(path, web).capitalize())

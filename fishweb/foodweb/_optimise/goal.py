@@ -8,6 +8,7 @@ import numpy as np
 
 from fishweb._core.errors import InputError, check_number
 from fishweb.foodweb._models.interface import Model
+from fishweb.foodweb._models.patterns import expanded
 from fishweb.foodweb._models.web import check_output_name
 
 # A floor counts as kept to within this share of it, which allows for the solver's error.
@@ -29,7 +30,7 @@ class Goal:
             maximise = dict.fromkeys(names, 1.0)
         if not isinstance(floors, Mapping | None):
             raise InputError(f"floors is {floors!r}; give a mapping such as {{'cod.adults': 3}}.")
-        floors = floors or {}
+        maximise, floors = (expanded(given, model.outputs, "output") for given in (maximise, floors or {}))
         for name in (*maximise, *floors):
             check_output_name(model, name)
         weights = {name: check_number(f"The weight of {name}", weight) for name, weight in maximise.items()}

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from fishweb.foodweb._long_run.search import find_attractors
+from fishweb._core.text import some
+from fishweb.foodweb._long_run.horizon import default_horizon, in_words, outcome
 from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._solvers.batch import Batch
 
@@ -18,26 +19,30 @@ def margins(batch: Batch, rates: np.ndarray, state: np.ndarray) -> pd.DataFrame:
             if rate != 0 and batch.model.allowed(path).holds(rate * (1 + change)):
                 rows.append((path, change))
                 varied.append(rates * (1 + change * (np.array(batch.varied) == path)))
-    found = find_attractors(batch, np.array(varied).T, np.tile(state[:, None], len(rows)))
+    states = np.tile(state[:, None], len(rows))
+    found = outcome(batch, np.array(varied).T, states, default_horizon(batch.model))
     table = pd.DataFrame(rows, columns=["parameter", "change"]).assign(
         status=np.array(_status.NAMES)[found.status]
     )
-    for species, persists in zip(batch.model.species, found.persists, strict=True):
-        table[f"{species}.collapses"] = ~persists & (found.status == _status.OK)
-    return table
+    names = [f"{species}.collapses" for species in batch.model.species]
+    return table.join(pd.DataFrame(found.collapses.T, columns=names))
 
 
-def collapse_warnings(table: pd.DataFrame, present: dict[str, str], held: str) -> list[str]:
+def collapse_warnings(
+    table: pd.DataFrame, present: dict[str, str], held: str, horizon: int | None
+) -> list[str]:
     """`present` has the biomass output of each species at the start. `held` names the first row's rates."""
-    warnings = []
-    for species in present:
-        lost = table[table[f"{species}.collapses"]]
-        if 0 in lost.index:
-            warnings.append(
-                f"If {held} are kept up, {species} collapses in the long run, however slowly it fades. "
-                f"Put a floor under {present[species]}, or narrow the ranges."
-            )
-        elif len(lost):
+    warnings, doomed = [], [species for species in present if table[f"{species}.collapses"][0]]
+    if doomed:
+        one = len(doomed) == 1
+        sense = f": {'it' if one else 'each'} {in_words(horizon)}" if horizon else " in the long run"
+        warnings.append(
+            f"If {held} are kept up, {some(doomed, 20)} collapse{'s' * one}{sense}"
+            + f", however slowly {'it fades' if one else 'they fade'}" * (horizon is None)
+            + f". Put a floor under {some(map(present.get, doomed), 3)}, or narrow the ranges."
+        )
+    for species in (species for species in present if species not in doomed):
+        if len(lost := table[table[f"{species}.collapses"]]):
             path, change = min(
                 zip(lost["parameter"], lost["change"], strict=True), key=lambda row: abs(row[1])
             )

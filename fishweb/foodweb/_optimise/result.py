@@ -5,8 +5,11 @@ from functools import cached_property
 
 import pandas as pd
 
+from fishweb._core.text import some
 from fishweb._result import Result
 from fishweb.foodweb._models.web import FoodWeb, from_toml
+
+_MOST_LISTED = 8
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -55,6 +58,8 @@ class Optimum(Result):
         goal = " + ".join(
             name if weight == 1 else f"{weight:g} x {name}" for name, weight in settings["maximise"].items()
         )
+        if len(weights := settings["maximise"]) > _MOST_LISTED:
+            goal = f"the {'weighted ' * (set(weights.values()) != {1})}sum of {some(weights, 3)}"
         counted = self.run.tail(settings["counted_years"])
         span = f"years {counted['year'].iloc[0]} to {settings['years']}"
         found = "The largest mean" if self.feasible else "No rates keep the floors. At the nearest, the mean"
@@ -68,8 +73,9 @@ class Optimum(Result):
             else:
                 ends = {low: " (the low end of its range)", high: " (the high end of its range)"}
                 lines.append(f"  {path} {rates[0]:.4g}{ends.get(rates[0], '')}")
-        for name, floor in settings["floors"].items():
-            lines.append(f"  {name} at least {counted[name].min():.4g} (floor {floor:g})")
+        floors = settings["floors"]
+        for name in sorted(floors, key=lambda name: counted[name].min() / floors[name])[:_MOST_LISTED]:
+            lines.append(f"  {name} at least {counted[name].min():.4g} (floor {floors[name]:g})")
         kept = self.sweep["objective"][self.sweep["keeps_floors"]]
         swept = f"{len(self.sweep):,} constant settings in a sweep"
         lines.append(

@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,13 @@ from numpy.typing import ArrayLike
 
 from fishweb._core.errors import InputError, check_count
 from fishweb.foodweb._calibrate.result import Calibration
-from fishweb.foodweb._models.web import FoodWeb, plain_values, to_toml
+from fishweb.foodweb._community import is_community
+from fishweb.foodweb._long_run.horizon import default_horizon
+from fishweb.foodweb._models.interface import Model
+from fishweb.foodweb._models.web import FoodWeb, cautions, plain_values, to_toml
 from fishweb.foodweb._risk.draws import checked_fit, final_states, fitted_web, parameter_draws
 from fishweb.foodweb._risk.result import Risk
-from fishweb.foodweb._risk.work import Fates, Given, Thresholds
+from fishweb.foodweb._risk.work import Fates, Given, HorizonThresholds, Thresholds
 from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._solvers.batch import Batch
 from fishweb.foodweb._solvers.blocks import Where, block_size, gather, identify, run_blocks
@@ -26,7 +29,7 @@ from fishweb.foodweb._solvers.grid import Grid
 from fishweb.foodweb._sweep.api import MOST_YEARS
 
 MOST_DRAWS, MOST_RUNS = 100_000, 100_000_000
-_FEW_DRAWS = 100
+_FEW_DRAWS, _PATIENCE = 100, 3000
 
 
 def risk(
@@ -37,7 +40,8 @@ def risk(
     draws: int = 200,
     changes: Mapping[str, float] | None = None,
     threshold: bool = True,
-    years: int = 3000,
+    years: int = _PATIENCE,
+    horizon: int | None = None,
     seed: int = 0,
     rtol: float = 3e-5,
     max_steps: int = _status.MAX_STEPS,
@@ -60,6 +64,8 @@ def risk(
         changes: Other parameters' values after the last fitted year, by path.
         threshold: Also find where a slow rise in the first varied parameter causes a collapse.
         years: The most years to wait for a run at a grid point to settle.
+        horizon: Judge each run after so many years instead: a species has collapsed if it is then below 0.1%
+            of its biomass at the model's start. An Ecopath model with stanzas has 200 by default.
         seed: Fixes the draws.
         rtol: The solver's relative tolerance.
         max_steps: Steps allowed in one season before a run is marked as failed.
@@ -95,6 +101,13 @@ def risk(
         "rtol": rtol,
         "max_steps": max_steps,
     }
+    horizon = default_horizon(model) if horizon is None else check_count("horizon", horizon, most=MOST_YEARS)
+    if horizon and years != _PATIENCE:
+        raise InputError(
+            f"These runs are judged after {horizon:,} years, and do not wait to settle. "
+            "Give --horizon (horizon=) in place of --years."
+        )
+    settings |= {"horizon": horizon} if horizon else {}
     # Ten digits, so that another machine's rounding does not make it another run.
     rounded = np.array([float(f"{value:.10g}") for value in drawn.ravel()])
     history = {"the fit's schedule": fingerprint(fit.schedule), "the fit's draws": fingerprint(rounded)}
@@ -103,15 +116,17 @@ def risk(
     lasting = {
         path: values
         for path, values in zip(free, drawn, strict=True)
-        if path not in (*changed, *model.start_paths)
+        if path not in model.start_paths and not _replaced(model, path, changed, grid.axes)
     }
-    batch = Batch.of(web, list(grid.axes | lasting), rtol=rtol, max_steps=max_steps, engine=engine)
-    job = _Job(web, batch, grid, lasting, final_states(fit, fitted, drawn, engine), identity)
+    # A change of a few links must outlast the draws of a path that sets them all.
+    narrower = dict.fromkeys(changed if model.shorthands else ())
+    batch = Batch.of(web, list(grid.axes | lasting | narrower), rtol=rtol, max_steps=max_steps, engine=engine)
+    job = _Job(web, batch, grid, lasting, final_states(fit, fitted, drawn, engine), identity, horizon)
     where, present = Where(checkpoint, client, progress), plain_values(web)
     data = job.count_collapses(settings["years"], where)
     along, *others = grid.axes
     wanted = threshold and len(grid.axes[along]) > 1
-    found = job.thresholds(where) if wanted else {}
+    found = job.thresholds(data, where) if wanted else {}
     ends = {
         f"{species}.{name}": values
         for species, bracket in found.items()
@@ -133,12 +148,20 @@ def risk(
         settings=settings,
         warnings=(
             *(f"From the fit: {warning}" for warning in fit.warnings),
+            *(text for text in cautions(web, [*free, *grid.axes]) if text not in fit.warnings),
             *_warnings(job, data, thresholds),
         ),
         data=data,
         thresholds=thresholds,
         draws=pd.DataFrame(dict(zip(free, drawn, strict=True)) | ends),
     )
+
+
+def _replaced(model: Model, path: str, changed: Collection[str], axes: Collection[str]) -> bool:
+    """Whether all that a free parameter sets gets another value. An axis of its name keeps its row."""
+    others = [*changed, *(axis for axis in axes if axis != path)]
+    given = {own for other in others for own in model.shorthands.get(other, [other])}
+    return given.issuperset(model.shorthands.get(path, [path]))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -149,6 +172,7 @@ class _Job:
     drawn: dict[str, np.ndarray]  # Those that still apply after the fitted years.
     states: np.ndarray
     identity: dict[str, Any]
+    horizon: int | None
 
     @property
     def count(self) -> int:
@@ -169,7 +193,7 @@ class _Job:
             return self._given(draws, dict(zip(grid.axes, grid.at(points), strict=True)))
 
         size = block_size(self.batch, runs, 150, least_blocks=4)
-        work = Fates(self.batch, years)
+        work = Fates(self.batch, years, self.horizon)
         blocks = run_blocks(
             work,
             given,
@@ -194,15 +218,23 @@ class _Job:
         variables = {name: (list(grid.axes), values.reshape(grid.shape)) for name, values in maps.items()}
         return xr.Dataset(variables, grid.coordinates(self.web))
 
-    def thresholds(self, where: Where) -> dict[str, np.ndarray]:
-        """Each draw's bracket, for the species that owns the first varied parameter, or else for all."""
+    def thresholds(self, data: xr.Dataset, where: Where) -> dict[str, np.ndarray]:
+        """Each draw's bracket, for the species that owns the first varied parameter, or else for all.
+
+        Of many species, only those count that collapse somewhere on the map.
+        """
         (along, axis), model = next(iter(self.grid.axes.items())), self.batch.model
         owner, row = model.species_of(along), self.batch.varied.index(along)
         species = (owner,) if owner else model.species
+        if len(species) > 1 and is_community(model):
+            species = tuple(name for name in species if (data[f"{name}.collapse_probability"] > 0).any())
+        if not species:
+            return {}
+        line = self.batch, row, float(axis.min()), float(axis.max()), species
         if where.checkpoint is not None:
             where = dataclasses.replace(where, checkpoint=Path(where.checkpoint) / "thresholds")
         blocks = run_blocks(
-            Thresholds(self.batch, row, float(axis.min()), float(axis.max()), species),
+            HorizonThresholds(*line, self.horizon) if self.horizon else Thresholds(*line),
             lambda draws: self._given(np.array(draws), {}),
             self.count,
             block_size(self.batch, self.count, 5000),

@@ -37,6 +37,14 @@ def risk(
         int | None,
         typer.Option(metavar="N", help="The most years to wait for a run to settle. [default: 3000]"),
     ] = None,
+    horizon: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Judge collapse after N years, by 0.1% of the start. "
+            "[default: in the long run; 200 with stanzas]",
+        ),
+    ] = None,
     seed: Seed = 0,
     outputs: Outputs = None,
     checkpoint: CheckpointFolder = None,
@@ -74,6 +82,6 @@ def risk(
             seed=seed,
             checkpoint=checkpoint,
             client=client,
-            **given(years=years, rtol=rtol, max_steps=max_steps, engine=engine),
+            **given(years=years, horizon=horizon, rtol=rtol, max_steps=max_steps, engine=engine),
         )
     finish(result, outputs)

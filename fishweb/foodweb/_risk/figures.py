@@ -13,6 +13,7 @@ from matplotlib.ticker import PercentFormatter
 from fishweb._core.errors import InputError, unknown_name
 from fishweb._plot.style import BLUE, GREY, VERMILION, panels
 from fishweb._result import Drawings
+from fishweb.foodweb._community import MOST_SEPARATE, is_community
 from fishweb.foodweb._labels import label
 from fishweb.foodweb._risk.result import Risk
 
@@ -36,17 +37,21 @@ def risk(result: Risk, *, at: Mapping[str, float] | None = None) -> Figure:
     shown = [path for path in free if data.sizes[path] > 1][:2] or free[:1]
     held |= {path: float(web[path]) for path in free if path not in shown}
     data = data.sortby(paths).sel(held, method="nearest")
-    figure, axes = panels(len(web.species), size=(4.6, 4.0 if len(shown) == 2 else 3.4))
-    for panel, species in zip(axes, reversed(web.species), strict=True):
+    many = is_community(web._model)
+    names = (result._at_risk[:9] or web._model.headline_outputs[:1]) if many else web.species[::-1]
+    size = 4.6, 4.0 if len(shown) == 2 else 3.4
+    figure, axes = panels(len(names), columns=2 + (len(names) > 4), size=size)
+    for panel, species in zip(axes, names, strict=True):
         chance = data[f"{species}.collapse_probability"].transpose(*shown)
         (_map if len(shown) == 2 else _curve)(panel, chance)
-        panel.set(title=f"Collapse of {species}", xlabel=label(shown[0], web))
+        panel.set(title=f"Collapse of {web._model.label(species)}", xlabel=label(shown[0], web))
         panel.set_ylabel(label(shown[1], web) if len(shown) == 2 else _CHANCE)
     handles = [
         Line2D([], [], color="k", ls=line, lw=1, label=f"{level:.0%} risk") for level, line in _LEVELS.items()
     ]
     figure.legend(handles=handles, loc="outside lower center", ncols=2)
     notes = [f"{web.name}: {result.settings['draws']:,} draws from the {result.settings['source']}"]
+    notes += [f"the {len(names)} of {len(web.species)} groups most at risk"] * many
     notes += [f"{path} = {data[path].item():g}" for path in held]
     notes += ["grey: no run was decided"] if len(shown) == 2 and (data["decided"] == 0).any() else []
     figure.suptitle("; ".join(notes), fontsize=10)
@@ -74,8 +79,10 @@ def _curve(panel: Axes, chance: xr.DataArray) -> None:
 
 def threshold(result: Risk) -> Figure:
     """The draws' thresholds, with their median and 95% interval."""
-    figure, axes = panels(len(result.thresholds), size=(5.4, 3.4))
-    for panel, row in zip(axes, result.thresholds.to_dict("records"), strict=True):
+    rows = result.thresholds.sort_values("estimate", kind="stable").head(MOST_SEPARATE)
+    figure, axes = panels(len(rows), size=(5.4, 3.4))
+    cause = "a lasting change" if result.settings.get("horizon") else "a slow rise"
+    for panel, row in zip(axes, rows.to_dict("records"), strict=True):
         values = (
             result.draws[f"{row['species']}.last_kept"] + result.draws[f"{row['species']}.first_lost"]
         ) / 2
@@ -90,7 +97,8 @@ def threshold(result: Risk) -> Figure:
         places = {"below": "below the grid", "above": "above the grid", "unknown": "unknown"}
         hidden = ", ".join(f"{row[name]} {words}" for name, words in places.items() if row[name])
         panel.set_title(
-            f"Where a slow rise collapses {row['species']}" + (f"\nNot shown: {hidden}" if hidden else "")
+            f"Where {cause} collapses {result.web._model.label(row['species'])}"
+            + (f"\nNot shown: {hidden}" if hidden else "")
         )
         panel.set(xlabel=label(row["parameter"], result.web), ylabel="Draws")
         if panel.get_legend_handles_labels()[0]:

@@ -9,6 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from fishweb._result import Result
+from fishweb.foodweb._community import is_community
+from fishweb.foodweb._long_run.horizon import in_words
 from fishweb.foodweb._models.web import FoodWeb, from_toml
 
 
@@ -47,6 +49,15 @@ class Risk(Result):
     def failed(self) -> bool:
         return bool((self.data["failed"] > 0).any())
 
+    @property
+    def _at_risk(self) -> list[str]:
+        """Every species, or of many those that ever collapse, the most often first."""
+        species = list(self.web.species)
+        if not is_community(self.web._model):
+            return species
+        chances = {name: float(self.data[f"{name}.collapse_probability"].sum()) for name in species}
+        return sorted((name for name in species if chances[name] > 0), key=lambda name: -chances[name])
+
     def summary(self) -> str:
         data, settings = self.data, self.settings
         axes = (
@@ -56,16 +67,25 @@ class Risk(Result):
         lines = [
             f"{self.web.name}: {settings['draws']:,} draws from the {settings['source']}, "
             f"over {' and '.join(axes)}.",
-            "A species collapses if it dies out in the long run, "
+            f"A species collapses if it {in_words(settings.get('horizon'))}, "
             f"with those values held after year {settings['last_year']}.",
         ]
-        for species in self.web.species:
+        for species in self._at_risk:
             chance = data[f"{species}.collapse_probability"].values
             lines.append(
                 f"  {species}: the risk is at most 5% at {(chance <= 0.05).sum():,} of "
                 f"{chance.size:,} points, and over 50% at {(chance > 0.5).sum():,}"
             )
-        lines += [self._threshold(row) for row in self.thresholds.itertuples()]
+        if safe := len(self.web.species) - len(self._at_risk):
+            lines.append(
+                f"  The other {safe} collapse in no decided draw."
+                if self._at_risk
+                else "  None collapses in any decided draw."
+            )
+        lines += [
+            self._threshold(row)
+            for row in self.thresholds.sort_values("estimate", kind="stable").itertuples()
+        ]
         counts = (f"{int(data[name].sum()):,} {name}" for name in ("decided", "undecided", "failed"))
         return "\n".join([*lines, f"Runs: {', '.join(counts)}."])
 
@@ -78,6 +98,7 @@ class Risk(Result):
 
         held = "".join(f", with {path} {value:.4g}" for path, value in self.settings["threshold_at"].items())
         found = f"{words(row.estimate)} (95% interval {words(row.lower)} to {words(row.upper)})"
-        return f"Raised slowly{held}, {row.parameter} collapses {row.species} at " + (
+        how = "Held from now on" if self.settings.get("horizon") else "Raised slowly"
+        return f"{how}{held}, {row.parameter} collapses {row.species} at " + (
             "an unknown value." if np.isnan(row.estimate) else f"{found}."
         )

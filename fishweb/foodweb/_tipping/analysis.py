@@ -43,7 +43,7 @@ class Analysis:
         )
 
     @np.errstate(all="ignore")
-    def thresholds(self, *, sensitivity: bool) -> list[dict[str, Any]]:
+    def thresholds(self, *, sensitivity: Line | None) -> list[dict[str, Any]]:
         return thresholds(self._ranges, self._seeds.own, sensitivity)
 
     @cached_property

@@ -12,7 +12,7 @@ from fishweb._core.progress import progress_bar
 from fishweb._core.text import some
 from fishweb._core.threads import parallel_map
 from fishweb.foodweb._models.interface import Model
-from fishweb.foodweb._models.web import FoodWeb, check_web, checked_span, checked_values, to_toml
+from fishweb.foodweb._models.web import FoodWeb, cautions, check_web, checked_span, checked_values, to_toml
 from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._solvers.batch import Batch
 from fishweb.foodweb._tipping.across import MOST_ADDED, levels_to_add, meetings
@@ -58,6 +58,7 @@ def tipping_points(
         0.4828
     """
     model = check_web(web)
+    model.check_long_run("tipping")
     low, high = checked_span(model, path, span)
     second, levels = _checked_across(model, path, across)
     for name in (path, second):
@@ -65,15 +66,20 @@ def tipping_points(
             raise InputError(f"{name} sets only the start, which moves no threshold. Use a sweep for it.")
     varied = [path] if second is None else [path, second]
     rtol, max_steps = _status.check_solver(_SIMULATION_RTOL, max_steps)
-    batch = Batch.of(
-        web, model.paths if sensitivity else varied, rtol=rtol, max_steps=max_steps, engine=engine
-    )
+    options: dict[str, Any] = {"rtol": rtol, "max_steps": max_steps, "engine": engine}
+    batch = Batch.of(web, varied, **options)
+    # A parameter that a varied shorthand sets is left out, since it would take precedence.
+    covered = {own for name in varied for own in model.shorthands.get(name, ())}
+    every = [name for name in dict.fromkeys([*model.paths, *varied]) if name not in covered or name in varied]
     refusals: dict[float, str] = {}
 
-    def analyse(level: float) -> Analysis | None:
+    def line_of(batch: Batch, level: float) -> Line:
         values = np.array([level if name == second else float(web[name]) for name in batch.varied])
+        return Line(batch, values, path, low, high)
+
+    def analyse(level: float) -> Analysis | None:
         try:
-            return Analysis(Line(batch, values, path, low, high), check=check)
+            return Analysis(line_of(batch, level), check=check)
         except IdenticalSpeciesError as error:
             if second is None:
                 raise
@@ -86,12 +92,13 @@ def tipping_points(
     thresholds, derivatives = [], []
     for level in (level for level in map(float, levels) if level in slices):
         found, place = slices[level], {} if second is None else {second: level}
-        for row in found.thresholds(sensitivity=sensitivity):
+        opened = line_of(Batch.of(web, every, **options), level) if sensitivity else None
+        if opened:
+            opened.fixed.update(found.line.fixed)
+        for row in found.thresholds(sensitivity=opened):
             thresholds.append(row | place)
-            if "derivatives" in row:
-                derivatives.append(
-                    _ranked(model, path, found.line.values, len(thresholds), row | place, place)
-                )
+            if opened and "derivatives" in row:
+                derivatives.append(_ranked(opened, len(thresholds), row | place, place))
         for name, frame in found.tables().items():
             tables.setdefault(name, []).append(frame.assign(**place))
     if second:
@@ -122,7 +129,7 @@ def tipping_points(
             "max_steps": max_steps,
             "engine": batch.engine_used,
         },
-        warnings=(*model.derivative_warnings, *_placed(warnings, second)),
+        warnings=(*model.derivative_warnings, *_placed(warnings, second), *cautions(web, varied)),
         notes=_placed({level: found.notes for level, found in slices.items()}, second),
         thresholds=pd.DataFrame(
             thresholds, columns=[*columns, *model.outputs, "recovery", "replaced_by", "lost", "jump"]
@@ -190,15 +197,14 @@ def _checked_across(model: Model, path: str, across: Any) -> tuple[str | None, n
     return second, levels
 
 
-def _ranked(
-    model: Model, path: str, values: np.ndarray, number: int, row: dict[str, Any], place: dict[str, float]
-) -> pd.DataFrame:
+def _ranked(line: Line, number: int, row: dict[str, Any], place: dict[str, float]) -> pd.DataFrame:
     """One threshold's sensitivities, the largest elasticity first."""
+    model, path, values = line.batch.model, line.path, line.values
     labels = {"threshold": number} | {
         key: row[key] for key in ("kind", "period", "species", "collapse", path)
     }
     frame: Any = pd.DataFrame(
-        labels | place | {"parameter": model.paths, "value": values, "derivative": row["derivatives"]}
+        labels | place | {"parameter": line.batch.varied, "value": values, "derivative": row["derivatives"]}
     )
     frame["elasticity"] = frame["derivative"] * values / (row[path] or np.nan)
     frame = frame[~frame["parameter"].isin([path, *model.start_paths])]

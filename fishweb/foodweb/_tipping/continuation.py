@@ -115,12 +115,14 @@ def follow(
     *,
     halfway: Callable[[np.ndarray], np.ndarray] | None = None,
     copies: Sequence[np.ndarray] = (),
+    until_invaded: bool = False,
 ) -> tuple[list[Node], str | None]:
     """The nodes from `start` along its tangent, events included, and why the branch broke off, if it did.
 
     `halfway` gives an orbit of even period as begun half a period later. Such a branch ends at the junction
     where the two meet. It closes in on that with care, since it would jump to the branch of half its period.
     `copies` are the start as begun in the other years of its cycle. A branch that reaches one is closed.
+    `until_invaded` ends the branch one node after an absent species begins to grow.
     """
     nodes, step, bend = [start], _FIRST_STEP, np.zeros_like(start.point)
     swing = halfway(start.point) - start.point if halfway else bend
@@ -147,7 +149,7 @@ def follow(
         if events is None:
             return nodes, "a threshold was passed but could not be located"
         nodes += [*events, node]
-        if node.event:
+        if node.event or (until_invaded and max(node.local.invasion_rates.values(), default=0) > 0):
             return nodes, None
         # A slight swing that merely stays slight leads to no junction.
         shrinking = np.linalg.norm(new_swing) < 0.95 * np.linalg.norm(swing)
@@ -207,7 +209,9 @@ def _events_between(system: System, last: Node, node: Node) -> list[Node] | None
         event = _locate(system, last, node, key)
         if event is None:
             return None
-        if key[0] != "cycle_onset" or _rotation_near_circle(event, 0.01):
+        # Among many slow modes some rotation is always near the circle, so on a saddle it must be the cause.
+        distance = 0.01 if last.stable or node.stable else min(0.01, abs(event.tests[key]) + ON_CIRCLE)
+        if key[0] != "cycle_onset" or _rotation_near_circle(event, distance):
             event.event, event.invader = key
             events.append(event)
     return sorted(events, key=lambda event: event.point @ last.tangent)

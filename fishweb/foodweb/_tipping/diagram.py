@@ -100,13 +100,16 @@ class Diagram:
         )
 
     def _grow(self, orbits: Orbits, start: Node, *, both_ways: bool, junction: Node | None = None) -> None:
-        if len(self.branches) >= _MOST_BRANCHES:
-            return self._broke(orbits, start.point[-1], f"the diagram already has {_MOST_BRANCHES} branches")
+        many = self.line.many_species
+        if len(self.branches) >= (most := _MOST_BRANCHES + 6 * len(self.line.species) * many):
+            return self._broke(orbits, start.point[-1], f"the diagram already has {most} branches")
 
         def one_way(start: Node) -> list[Node]:
             halfway = None if orbits.period % 2 else orbits.halfway
             copies = orbits.phases(start.point)[1:] if both_ways else []
-            nodes, reason = follow(orbits, start, orbits.limits, halfway=halfway, copies=copies)
+            nodes, reason = follow(
+                orbits, start, orbits.limits, halfway=halfway, copies=copies, until_invaded=many
+            )
             if reason:
                 self._broke(orbits, nodes[-1].point[-1], reason)
             return nodes
@@ -114,8 +117,10 @@ class Diagram:
         nodes = one_way(start)
         if both_ways and nodes[-1].event != CLOSED:
             nodes = one_way(Node(start.point, -start.tangent, start.local))[:0:-1] + nodes
-        self.branches.append(Branch(orbits, [junction, *nodes] if junction else nodes))
-        for node in nodes:
+        self.branches.append(branch := Branch(orbits, [junction, *nodes] if junction else nodes))
+        for at, node in enumerate(branch.nodes):
+            if many and not (branch.stable(at) or (at and branch.stable(at - 1))):
+                continue
             if node.event == VANISHES:
                 self._leave_out(orbits, node)
             elif node.event == "invasion":

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishweb.foodweb._community import is_community
 from fishweb.foodweb._models.web import FoodWeb, plain_values
 
 Row = dict[Any, Any]
@@ -58,6 +59,14 @@ class Findings:
     def species(self) -> list[str]:
         """Those that ever tip come first, and of them the one whose parameter moves."""
         owner = self.web._model.species_of(self.path)
+        if is_community(self.web._model):  # By where each first tips.
+            first = {
+                name: min((row[self.path] for row in self.headlines(name) + self.jumps(name)), default=np.inf)
+                for name in self.web._model.headline_outputs
+                if name in self.web.species
+            }
+            names = dict.fromkeys([*first, *self.web.species[::-1]])
+            return sorted(names, key=lambda name: (name != owner, first.get(name, np.inf)))
         return sorted(
             self.web.species[::-1],
             key=lambda name: (not (self.headlines(name) or self.jumps(name)), name != owner),

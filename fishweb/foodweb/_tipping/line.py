@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fishweb.foodweb._community import is_community
 from fishweb.foodweb._long_run.attractors import Attractors
 from fishweb.foodweb._long_run.coordinates import Coordinates
 from fishweb.foodweb._long_run.invasion import invasion_rates
@@ -57,6 +58,11 @@ class Line:
     @property
     def species(self) -> tuple[str, ...]:
         return self.batch.model.species
+
+    @cached_property
+    def many_species(self) -> bool:
+        """Then there are too many communities for a branch each, and only those near an attractor get one."""
+        return is_community(self.batch.model)
 
     @property
     def row(self) -> int:

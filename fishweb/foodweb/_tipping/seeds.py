@@ -33,7 +33,7 @@ class Seeds:
             wanted = np.arange(len(members))[:, None] == np.full(len(_SHARES), row)
             rates = line.invasion_rates(_SHARES, residents, wanted)[row]
             for seed, rate in zip(settled(residents, _SHARES), rates, strict=True):
-                if seed and (rate < 0 or seed.period):
+                if seed and (rate < 0 or (seed.period and not line.many_species)):
                     (self.attractors if rate < 0 else self.orbits).append(seed)
         # A depleted start may lie outside the basin of a healthy stock.
         held = own.persists.any(axis=1)
@@ -55,7 +55,7 @@ class Seeds:
         """The mean state and the share of each cycle. An unstable yearly orbit may lie near it."""
         return [
             (found.mean[: len(found.final), point], float(_SHARES[point % len(_SHARES)]))
-            for found in self._runs
+            for found in self._runs[: 1 if self.line.many_species else None]
             for point in np.flatnonzero((found.status == _status.OK) & ~(found.repeats & (found.period == 1)))
         ]
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishweb._core.text import amount, capitalised, counted, extent, some, text_table
+from fishweb.foodweb._community import is_community
 from fishweb.foodweb._tipping import words
 from fishweb.foodweb._tipping.findings import Findings, Row
 from fishweb.foodweb._tipping.zones import Span, spans
@@ -19,7 +20,10 @@ def summary(found: Findings) -> str:
     lines = [f"{found.web.name}, {found.path} from {amount(low, 6)} to {amount(high, 6)}:"]
     if not found.web.species:
         lines.append("  No state is a species, so no collapse was looked for. Group stages with species=.")
-    lines += _slices(found) if found.result.settings["across"] else _fates(found) + _thresholds(found)
+    if found.result.settings["across"]:
+        lines += _slices(found)
+    else:
+        lines += _groups(found) if is_community(found.web._model) else _fates(found) + _thresholds(found)
     return "\n".join([*lines, *_checked(found), *found.result.notes, *_rankings(found)])
 
 
@@ -62,6 +66,36 @@ def _fates(found: Findings) -> list[str]:
     return lines + [absent] * bool(never)
 
 
+def _groups(found: Findings) -> list[str]:
+    """A row for each of many species that is not safe throughout."""
+    ranges, rows, lines = found.result.ranges, [], []
+    for species in found.species:
+        safe, two_states = (spans(ranges, species, state) for state in ("safe", "two_states"))
+        if safe != [found.span] or found.jumps(species):
+            tips = [
+                f"{_verb(row)} {words.side(row, found.path, row['collapse'] or not row['recovery'])}"
+                for row in found.headlines(species) + found.jumps(species)
+                if row["collapse"] or two_states or not row["recovery"]
+            ]
+            zones = _extents(found, safe) or "nowhere", _extents(found, two_states) or "-"
+            rows.append((found.web._model.label(species), *zones, some(dict.fromkeys(tips), 3) or "-"))
+    if rows:
+        headers = "group", "safe from", "two states from", "how"
+        columns = {name: cells for name, *cells in zip(headers, *rows, strict=True) if set(cells) != {"-"}}
+        lines += [f"  {line}" for line in text_table(columns).splitlines()]
+    if others := len(found.species) - len(rows):
+        lines.append(f"  {'The other' if rows else 'All'} {counted(others, 'group')} stay safe throughout.")
+    if any(len(row[2]) > 1 for row in rows):
+        lines.append("Where there are two states, with and without a group, history decides.")
+    return lines + [f"The table has {counted(len(found.rows), 'threshold')}."] * bool(found.rows)
+
+
+def _verb(row: Row) -> str:
+    if row["collapse"]:
+        return "fades" if row["kind"] == "invasion" else "collapses"
+    return "returns" if row["recovery"] else "drops" if row["jump"] < 1 else "rebounds"
+
+
 def _is_headline(row: Row) -> bool:
     return bool(row["collapse"] or row["recovery"])
 
@@ -91,7 +125,7 @@ def _thresholds(found: Findings) -> list[str]:
 
 
 def _slices(found: Findings) -> list[str]:
-    ranges, lines = found.result.ranges, []
+    ranges, lines, always = found.result.ranges, [], []
     ((second, levels),) = found.result.settings["across"].items()
     own = {level: ranges[ranges[second] == level] for level in levels}
     for species in found.species:
@@ -100,7 +134,7 @@ def _slices(found: Findings) -> list[str]:
         }
         rows, jumps = found.headlines(species), found.jumps(species)
         if not jumps and all(safe == [found.span] for safe in zones["safe"]):
-            lines.append(f"  {capitalised(species)} is safe throughout.")
+            always.append(species)
             continue
         places = {
             "collapses": [(row, True) for row in rows if row["collapse"] and row["kind"] != "invasion"],
@@ -132,7 +166,9 @@ def _slices(found: Findings) -> list[str]:
             f"{amount(point[second], 3)}, where the two states merge."
             for point in found.meetings(species)
         ]
-    return lines
+    if is_community(found.web._model):
+        return lines + [f"  Safe throughout: {some(always, 10)}."] * bool(always)
+    return lines + [f"  {capitalised(species)} is safe throughout." for species in always]
 
 
 def _checked(found: Findings) -> list[str]:
@@ -161,7 +197,7 @@ def _rankings(found: Findings) -> Iterator[str]:
                 f"The {words.name_of(row)} at {amount(row[found.path])} was found by simulation, and so has "
                 "no derivatives. Move a parameter with --across to see its effect."
             )
-    for group in found.sensitivities():
+    for group in found.sensitivities()[:_RANKS_SHOWN]:
         yield f"What moves the {words.name_of(group.iloc[0])} at {amount(group[found.path].iloc[0])}:"
         top = pd.DataFrame(group.head(_RANKS_SHOWN)[["parameter", "value", "derivative", "elasticity"]])
         noise: Any = top["elasticity"].abs().lt(1e-12) & top["derivative"].abs().lt(1e-30)

@@ -1,5 +1,6 @@
 """A row for each threshold, whether located exactly or bracketed by simulation."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,8 +20,11 @@ _CYCLE_YEARS = 256
 _DIRECTIONS = {RISING: "rising", FALLING: "falling"}
 
 
-def thresholds(ranges: Ranges, starts: Sequence[Settled | None], sensitivity: bool) -> list[Row]:
-    """Each event on a branch and each change of community, once. A change has a row for each species."""
+def thresholds(ranges: Ranges, starts: Sequence[Settled | None], sensitivity: Line | None) -> list[Row]:
+    """Each event on a branch and each change of community, once. A change has a row for each species.
+
+    `sensitivity` is the same line with every parameter open, if derivatives are wanted.
+    """
     line, on_ramps = ranges.follower.line, ranges.on_ramps(starts)
     events = {
         branch.nodes[position]: _event_row(branch, position, stable, sensitivity)
@@ -63,7 +67,7 @@ def _bracket_row(line: Line, end: End) -> Row:
     )
 
 
-def _event_row(branch: Branch, position: int, stable: bool, sensitivity: bool) -> Row:
+def _event_row(branch: Branch, position: int, stable: bool, sensitivity: Line | None) -> Row:
     node, orbits = branch.nodes[position], branch.orbits
     line, share = orbits.line, float(node.point[-1])
     eigenvalue, _, mode = critical_mode(orbits, node, orbits.linearise(node.point, QUICK_RTOL)[1])
@@ -77,8 +81,8 @@ def _event_row(branch: Branch, position: int, stable: bool, sensitivity: bool) -
         before = branch.nodes[position - 1]
         can_return_below = before.local.invasion_rates[node.invader] * (share - before.point[-1]) > 0
         row["direction"] = _DIRECTIONS[RISING if can_return_below else FALLING]
-    if sensitivity:
-        row["derivatives"] = threshold_derivatives(orbits, node)
+    if sensitivity and (stable or not line.many_species):
+        row["derivatives"] = threshold_derivatives(dataclasses.replace(orbits, line=sensitivity), node)
     return row
 
 
