@@ -1,6 +1,7 @@
 """Everything that a continuous-time assessment finds, as tables."""
 
 import dataclasses
+import math
 
 import pandas as pd
 import xarray as xr
@@ -35,7 +36,8 @@ class Report:
         mohn, peels, retrospective, hindcasts: As in `Assessment`.
         checklist: `check, passed, evidence`: the seven points of acceptance. `passed` is "pass", "fail"
             or "not run".
-        final_state: Plain arrays from which `project` and `advise` work, without a refit.
+        final_state: Plain arrays from which `project` and `advise` work, without a refit. None if the
+            fit has no standard errors.
     """
 
     name: str
@@ -59,3 +61,19 @@ class Report:
     hindcasts: pd.DataFrame
     checklist: pd.DataFrame
     final_state: xr.Dataset | None
+
+    @classmethod
+    def without_fit(cls, name: str, fault: str) -> "Report":
+        tables = {
+            field.name: pd.DataFrame() for field in dataclasses.fields(cls) if field.type is pd.DataFrame
+        }
+        return cls(
+            name=name,
+            fault=fault,
+            warnings=(),
+            nll=math.nan,
+            time=math.nan,
+            reference_points="",
+            final_state=None,
+            **tables,
+        )
