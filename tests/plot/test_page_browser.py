@@ -180,3 +180,26 @@ def test_a_real_sweep_shows_its_own_values(visit):
     assert tab.eval_on_selector_all("#figures img", "images => images.map(image => image.naturalWidth > 0)")[
         0
     ]
+
+
+@pytest.mark.slow
+def test_any_group_of_an_ecopath_model_can_be_picked(visit, tmp_path):
+    model, diet = (path.read_text().replace("Skates", STOCK) for path in fw.datasets.files("sea")[:2])
+    (tmp_path / "sea.csv").write_text(model)
+    (tmp_path / "diet.csv").write_text(diet)
+    web = fw.foodweb.ecopath(tmp_path / "sea.csv", tmp_path / "diet.csv").web
+    found = fw.foodweb.sweep(web, {"effort": [1, 2, 4], "vulnerability": [2, 4]}, years=20, progress=False)
+    tab, line = visit(found), found.sel(vulnerability=4)
+    assert tab.locator("#group option").count() == 16
+    np.testing.assert_allclose(drawn(tab, "#slice-0"), line["total_yield"], rtol=1e-6)
+    tab.select_option("#group", "Adult cod")
+    shares = line["adult_cod"] / line["adult_cod.unfished"]
+    np.testing.assert_allclose(drawn(tab, "#slice-0"), shares, rtol=1e-6)
+    tab.select_option("#output", label="yield")
+    tab.select_option("#group", STOCK)
+    assert tab.text_content("#reading").startswith(f"{STOCK}: yield: ")
+    assert f"{STOCK}: yield" in point_at(tab, "#map", 2, 2)
+
+    run = fw.foodweb.simulate(web.set({"effort": 4}), years=20)
+    visit(run).select_option("#group", "Herring")
+    np.testing.assert_allclose(drawn(tab, "#slice-0"), run["herring"] / 6, rtol=1e-6)

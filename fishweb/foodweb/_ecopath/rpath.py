@@ -33,6 +33,7 @@ _BASICS = {
     "unassimilated": ("unassim", "gs", "unassimilated", "unassimconsumption"),
     "detritus_import": ("detinput", "detimport", "dtimports", "detritusimport"),
 }
+_ORDER = "Give a detritus fate for each pool, then landings for each fleet, then discards for each fleet."
 _IMPORT = ("import", "imports", "imported")
 _DISCARD_WORDS = {"d", "disc", "discard", "discards"}
 _LANDING_WORDS = {"f", "land", "landing", "landings", "catch"}
@@ -111,7 +112,7 @@ def _basic_columns(sheet: Sheet) -> dict[str, Column]:
 def _read_model(sheet: Sheet) -> dict[str, Any]:
     basics = _basic_columns(sheet)
     names, types = (
-        sheet.names(basics.pop("group"), "group"),
+        sheet.names(named := basics.pop("group"), "group"),
         sheet.numbers(kind := basics.pop("type"), "type"),
     )
     for at in np.flatnonzero(~((types <= 1) | (types == DETRITUS) | (types == FLEET))):
@@ -127,6 +128,12 @@ def _read_model(sheet: Sheet) -> dict[str, Any]:
         check_size(len(rows), len(boats))
     except InputError as error:
         raise InputError(f"{sheet.name}: {error}") from None
+    for part in (rows, boats):
+        for at, name in enumerate(own := [names[row] for row in part]):
+            if name in own[:at]:
+                raise sheet.cells.error(
+                    named, part[at], f"{shown(name)} is there twice. Give each its own name."
+                )
     fields: dict[str, Any] = {}
     for role, column in basics.items():
         values = sheet.numbers(column, role, "number" if role == "accumulation" else "non-negative")
@@ -170,18 +177,22 @@ def _blocks(sheet: Sheet, pools: list[str], fleets: list[str]) -> list[list[Colu
         raise InputError(
             f"{sheet.name} has {counted(len(pools), 'pool')} of detritus and "
             f"{counted(len(fleets), 'fleet')}, "
-            f"so it needs {counted(ends[2], 'column')} after the tenth, and it has {len(rest)}. Give a "
-            "detritus fate for each pool, then landings for each fleet, then discards for each fleet."
+            f"so it needs {counted(ends[2], 'column')} after the tenth, and it has {len(rest)}. {_ORDER}"
         )
     fates, landings, discards = rest[: ends[0]], rest[ends[0] : ends[1]], rest[ends[1] : ends[2]]
-    for column in landings:
-        words = set(plain(column.header).split("_"))
-        if words & _DISCARD_WORDS - {"d"} and positions([column.header], fleets) == [None]:
-            raise InputError(
-                f"{sheet.name}: the column {shown(column.header)} stands where landings should. "
-                "Give a detritus "
-                "fate for each pool, then landings for each fleet, then discards for each fleet."
-            )
+    for block, own, other, words in (
+        (fates, pools, fleets, "a detritus fate"),
+        (landings, fleets, pools, "landings"),
+    ):
+        headers = [column.header for column in block]
+        for header, mine, theirs in zip(
+            headers, positions(headers, own), positions(headers, other), strict=True
+        ):
+            discarded = block is landings and set(plain(header).split("_")) & _DISCARD_WORDS - {"d"}
+            if mine is None and (theirs is not None or discarded):
+                raise InputError(
+                    f"{sheet.name}: the column {shown(header)} stands where {words} should. {_ORDER}"
+                )
     return [
         _in_order(sheet, fates, pools, {"fate", "detfate"}),
         _in_order(sheet, landings, fleets, _LANDING_WORDS),
@@ -232,4 +243,7 @@ def _read_diet(sheet: Sheet, groups: Sequence[str], types: np.ndarray) -> np.nda
     if lacking := [groups[at] for at in np.flatnonzero(types < 1) if at not in eaters]:
         raise InputError(f"{sheet.name} has no column for {some(lacking)}. Give each consumer's diet.")
     sheet.describe("predators", columns)
+    # The table reader takes last rows without numbers for notes. Here they are food that nothing eats.
+    uneaten = tuple(f"a note below the table ({shown(name)})." for name in (*groups, "Import"))
+    sheet.cells.notices[:] = [notice for notice in sheet.cells.notices if not notice.endswith(uneaten)]
     return diet

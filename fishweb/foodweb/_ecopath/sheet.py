@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fishweb._core.errors import InputError
 from fishweb._core.text import some
@@ -31,7 +32,7 @@ class Sheet:
     def __init__(
         self, source: TableSource, wanted: Collection[str], check: Callable[[Cells], object]
     ) -> None:
-        self.cells = open_cells(source, wanted, check)
+        self.cells = _opened(source, wanted, check)
         self.name = self.cells.name
         _refuse_grid_export(self.cells)
         for row in self.cells.broken:
@@ -95,6 +96,24 @@ class Sheet:
             "used": self._used,
             "unused": unused,
         }
+
+
+def _opened(source: TableSource, wanted: Collection[str], check: Callable[[Cells], object]) -> Cells:
+    if isinstance(source, pd.DataFrame):
+        labelled = source.index.names == [None] and source.index.inferred_type == "string"
+        if labelled and all(map(pd.api.types.is_numeric_dtype, source.dtypes[:1])):
+            source = source.rename_axis("Group")  # As from a matrix with row names.
+        return open_cells(source, wanted, check)
+    try:
+        return open_cells(source, wanted, check)
+    except InputError as error:
+        # The numbered predators of EwE's grid look like a row of data.
+        try:
+            first = open_cells(TableFile(os.fspath(source), header_row=1), (), lambda sheet: None)
+        except (InputError, TypeError):
+            raise error from None
+        _refuse_grid_export(first)
+        raise
 
 
 def _refuse_grid_export(table: Cells) -> None:

@@ -48,15 +48,14 @@ def community_choices(
     totals = [name for name in (TOTAL_YIELD, DEPLETED, "regime", "drifting", "status") if name in data]
     choices = {name: {"group": _WHOLE, "words": _WORDS.get(name, name)} for name in totals}
     data = data.assign({f"{name}.relative": share.assign_attrs(units="") for name, share in shares.items()})
-    others = [name for name in model.states if model.species_of(name) is None]
+    others = [
+        name for name in model.states if not (model.species_of(name) or name.partition(".")[0] in shares)
+    ]
     for owner in sorted((*model.species, *others), key=lambda name: model.label(name).casefold()):
         biomass = model.biomass_of(owner) if owner in shares else owner
         own = {f"{owner}.relative": share_words, biomass: model.biomass_words}
-        own |= {
-            f"{owner}.{end}": end
-            for end in ("yield", "discards")
-            if np.any(data.get(f"{owner}.{end}", 0) > 0)
-        }
+        catches = {name: end for end in ("yield", "discards") if (name := f"{owner}.{end}") in data}
+        own |= {name: end for name, end in catches.items() if (data[name] > 0).any()}
         own |= {f"{owner}.{end}": end.replace("_", " ") for end in ("persists", "can_invade")}
         choices |= {
             name: {"group": model.label(owner), "words": words} for name, words in own.items() if name in data
