@@ -6,8 +6,19 @@ and `native` compiles and loads it. Whatever is not understood exactly raises `U
 
 from fishweb._lanes.cache import versions
 from fishweb._lanes.graph import Unsupported
+from fishweb._lanes.lowering import subroutine
 from fishweb._lanes.program import Program, compile_step
 from fishweb._lanes.sparse import Sparse
 from fishweb._lanes.targets import TARGETS, Target, host
 
-__all__ = ["TARGETS", "Program", "Sparse", "Target", "Unsupported", "compile_step", "host", "versions"]
+__all__ = [
+    "TARGETS",
+    "Program",
+    "Sparse",
+    "Target",
+    "Unsupported",
+    "compile_step",
+    "host",
+    "subroutine",
+    "versions",
+]

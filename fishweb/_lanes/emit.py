@@ -2,12 +2,12 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from fishweb._lanes.graph import COMPARISONS, FUNCTIONS, Graph, Node, Region
+from fishweb._lanes.graph import COMPARISONS, FUNCTIONS, Buffer, Graph, Node, Region, Routine, needed_for
 from fishweb._lanes.targets import Target
 
 _INSTRUCTIONS = {"sqrt", "fabs", "floor", "ceil", "trunc", "nearbyint", "copysign"}
@@ -82,20 +82,6 @@ def _literal(constant: Node) -> str:
     return f"{_element(constant.dtype)} {text}"
 
 
-def _needed(results: Sequence[Node]) -> set[Node | Region]:
-    needed: set[Node | Region] = set()
-    waiting = list(results)
-    while waiting:
-        node = waiting.pop()
-        if node not in needed:
-            needed.add(node)
-            waiting += node.region.carried[node] if node.operation == "carried" else node.arguments
-            if node.operation == "result":
-                needed.add(node.detail)
-                waiting.append(node.detail.going)
-    return needed
-
-
 def _in_order(items: list[Node | Region]) -> Iterator[Node | Region]:
     """A value that has one user is computed just before that user, so that it need not wait in memory."""
     for kind, group in itertools.groupby(items, type):
@@ -115,13 +101,25 @@ def _in_order(items: list[Node | Region]) -> Iterator[Node | Region]:
                     yield stack.pop()
 
 
+class _Names(dict[Node, str]):
+    """A value that lies in memory anyway has no name, and is loaded afresh for each use."""
+
+    def __init__(self, load: Callable[[Node], str]) -> None:
+        self.load = load
+
+    def __missing__(self, node: Node) -> str:
+        return self.load(node)
+
+
 class _Writer:
     def __init__(self, lanes: int, needed: set[Node | Region]) -> None:
         self.lanes, self.needed = lanes, needed
         self.lines: list[str] = []
         self.declarations: dict[str, str] = {}
         self.stack: list[str] = []
-        self.names: dict[Node, str] = {}
+        self.names = _Names(self.load)
+        self.buffers: dict[Buffer, str] = {}
+        self.routines: dict[Routine, str] = {}
         self.block = "entry"
 
     def type(self, dtype: np.dtype) -> str:
@@ -138,6 +136,30 @@ class _Writer:
     def address(self, argument: int, row: int) -> str:
         return self.write(f"getelementptr i8, ptr %p{argument}, i64 {self.write(f'mul i64 %stride, {row}')}")
 
+    def place(self, buffer: Buffer, row: int, dtype: np.dtype) -> str:
+        if buffer not in self.buffers:
+            self.buffers[buffer] = f"%buffer{len(self.buffers)}"
+            self.stack.append(
+                f"{self.buffers[buffer]} = alloca {self.type(dtype)}, i32 {max(buffer.rows, 1)}"
+            )
+        return self.write(f"getelementptr {self.type(dtype)}, ptr {self.buffers[buffer]}, i32 {row}")
+
+    def load(self, node: Node) -> str:
+        return self.write(f"load {self.type(node.dtype)}, ptr {self.place(*node.detail, node.dtype)}")
+
+    def call_routine(self, routine: Routine, buffer: Buffer, dtype: np.dtype) -> str:
+        if routine not in self.routines:
+            self.routines[routine] = name = f"@routine{len(self.routines)}"
+            writer = _RoutineWriter(self.lanes, routine)
+            self.declarations |= {name: writer.definition(name, dtype), **writer.declarations}
+        name, own, shared = (
+            self.routines[routine],
+            self.place(buffer, 0, dtype),
+            self.place(routine.shared, 0, dtype),
+        )
+        self.lines.append(f"call void {name}(ptr {own}, ptr {shared}, ptr {name}_constants)")
+        return ""
+
     def call(self, name: str, result: str, kind: str, arguments: Sequence[str]) -> str:
         self.declarations[name] = f"declare {result} @{name}({', '.join([kind] * len(arguments))})"
         return self.write(f"call {result} @{name}({', '.join(f'{kind} {value}' for value in arguments)})")
@@ -150,15 +172,16 @@ class _Writer:
         for item in _in_order([item for item in region.items if item in self.needed]):
             if isinstance(item, Region):
                 self.loop(item)
-            elif item.operation != "carried":
+            elif item.operation not in ("carried", "parameter", "returned"):
                 self.names[item] = self.node(item)
 
     def loop(self, region: Region) -> None:
         assert region.going is not None
+        carried = [node for node in region.carried if node in self.needed]
+        starts = [self.names[region.carried[node][0]] for node in carried]
         before, label = self.block, f"loop{len(self.lines)}"
         self.lines += [f"br label %{label}", f"{label}:"]
         self.block, first_line = label, len(self.lines)
-        carried = [node for node in region.carried if node in self.needed]
         for node in carried:
             self.names[node] = self.write("")
         self.region(region)
@@ -166,8 +189,8 @@ class _Writer:
         self.lines.append(f"store volatile i64 {spent}, ptr %spent")
         wanted = self.any_lane(region.going)
         again = self.write(f"and i1 {wanted}, {self.write(f'icmp sle i64 {spent}, %passes')}")
-        for line, node in enumerate(carried, start=first_line):
-            start, changed = (self.names[value] for value in region.carried[node])
+        for line, (node, start) in enumerate(zip(carried, starts, strict=True), start=first_line):
+            changed = self.names[region.carried[node][1]]
             self.lines[line] += (
                 f"phi {self.type(node.dtype)} [{start}, %{before}], [{changed}, %{self.block}]"
             )
@@ -187,7 +210,12 @@ class _Writer:
             return self.write(f"load {kind}, ptr {self.address(*node.detail)}, align {node.dtype.itemsize}")
         if operation == "table":
             return self.table(node)
+        if operation == "call":
+            return self.call_routine(*node.detail, node.dtype)
         first, *others = node.arguments
+        if operation == "stored":
+            self.lines.append(f"store {self.typed(first)}, ptr {self.place(*node.detail, node.dtype)}")
+            return ""
         if operation == "lookup":
             return self.lookup(first, others[0])
         if operation == "result":
@@ -258,13 +286,13 @@ class _Writer:
         before, label, kind = self.block, f"patch{node.number}", self.type(node.dtype)
         # The weights keep the spills that a call needs off the usual path.
         rarely = '!prof !{!"branch_weights", i32 1, i32 100000}'
-        needed = self.any_lane(wrong)
+        needed, usual = self.any_lane(wrong), self.names[value]
         self.lines += [f"br i1 {needed}, label %{label}, label %after_{label}, {rarely}", f"{label}:"]
         called = self.function(node.detail, arguments)
         mended = self.write(f"select {self.typed(wrong)}, {kind} {called}, {self.typed(value)}")
         self.lines += [f"br label %after_{label}", f"after_{label}:"]
         self.block = f"after_{label}"
-        return self.write(f"phi {kind} [{self.names[value]}, %{before}], [{mended}, %{label}]")
+        return self.write(f"phi {kind} [{usual}, %{before}], [{mended}, %{label}]")
 
     def function(self, operation: str, arguments: Sequence[Node]) -> str:
         dtype = arguments[0].dtype
@@ -278,6 +306,56 @@ class _Writer:
             value = self.call(name, element, element, scalars)
             vector = self.write(f"insertelement {kind} {vector}, {element} {value}, i32 {lane}")
         return vector
+
+
+class _RoutineWriter(_Writer):
+    """Its constants are a table of scalars, read in order, which takes far less of the cache than vectors."""
+
+    def __init__(self, lanes: int, routine: Routine) -> None:
+        super().__init__(lanes, set())
+        self.routine, self.constants = routine, []
+        self.own = Buffer(0)
+        self.buffers = {self.own: "%own", routine.shared: "%shared"}
+
+    def load(self, node: Node) -> str:
+        kind = self.type(node.dtype)
+        if not node.known:
+            place = (
+                (self.own, node.detail)
+                if node.region is self.routine.region
+                else self.routine.captured[node].detail
+            )
+            return self.write(f"load {kind}, ptr {self.place(*place, node.dtype)}")
+        if node.dtype != self.routine.parameters[0].dtype or node.detail == 0:
+            return f"splat ({_literal(node)})"
+        element = _element(node.dtype)
+        address = self.write(f"getelementptr {element}, ptr %constants, i32 {len(self.constants)}")
+        self.constants.append(_literal(node))
+        first = self.write(
+            f"insertelement {kind} poison, {element} {self.write(f'load {element}, ptr {address}')}, i32 0"
+        )
+        return self.write(
+            f"shufflevector {kind} {first}, {kind} poison, <{self.lanes} x i32> zeroinitializer"
+        )
+
+    def definition(self, name: str, dtype: np.dtype) -> str:
+        region = self.routine.region
+        stores = [
+            Node("stored", dtype, (node,), (self.own, row), region, 0)
+            for row, node in enumerate(self.routine.results, start=len(self.routine.parameters))
+            if node.region is region and node.operation != "parameter"
+        ]
+        self.needed = needed_for(stores)
+        self.region(Region(region.depth, [*region.items, *stores]))
+        table = f"[{len(self.constants)} x {_element(dtype)}] [{', '.join(self.constants)}]"
+        return "\n".join(
+            [
+                f"{name}_constants = private constant {table}",
+                f"define internal void {name}(ptr noalias %own, ptr noalias %shared, ptr noalias %constants) #0 {{",
+                *self.lines,
+                "ret void\n}",
+            ]
+        )
 
 
 def _binary(operation: str, dtype: np.dtype) -> str:
@@ -294,7 +372,7 @@ def _binary(operation: str, dtype: np.dtype) -> str:
 
 def emit(graph: Graph, carry: Sequence[Node], record: Sequence[Node], dtype: np.dtype, target: Target) -> str:
     """A module whose `run` repeats the graph, which reads arguments 0 and 1, and replaces argument 1."""
-    writer = _Writer(target.bits // (8 * dtype.itemsize), _needed([*carry, *record]))
+    writer = _Writer(target.bits // (8 * dtype.itemsize), needed_for([*carry, *record]))
     # The alignment is the whole stack frame's, so that no spilled vector straddles two cache lines.
     writer.lines += ["%spent = alloca i64, align 64", "store volatile i64 1, ptr %spent"]
     writer.region(graph.top)

@@ -17,6 +17,10 @@ BOOL = np.dtype(bool)
 MOST_NODES = 2_000_000
 # A table of computed numbers takes a vector on the stack for each.
 _LONGEST_TABLES = {"constant": 20_000, "computed": 1_000}
+_ROUTINE_DEPTH = (
+    1_000_000  # Deeper than any loop, so that what it can share with its callers moves out to them.
+)
+_NOT_PLAIN = {"table", "lookup", "patched", "call", "result"}
 
 
 class Unsupported(Exception):
@@ -55,6 +59,25 @@ class Region:
     going: Node | None = None
 
 
+@dataclasses.dataclass(eq=False)
+class Buffer:
+    """Room on the stack for some vectors."""
+
+    rows: int
+
+
+@dataclasses.dataclass(eq=False)
+class Routine:
+    """Code that is written once and called from several places."""
+
+    region: Region
+    parameters: list[Node]
+    results: list[Node]
+    # What it takes from outside, which is stored once for all calls.
+    captured: dict[Node, Node] = dataclasses.field(default_factory=dict)
+    shared: Buffer = dataclasses.field(default_factory=lambda: Buffer(0))
+
+
 # These take and give floats. Those that are no instruction of a processor are called from the C library.
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sqrt": np.sqrt,
@@ -90,11 +113,26 @@ _COMMUTATIVE = {"add", "mul", "and", "or", "xor", "eq", "ne"}
 _NEUTRAL = {"add": 0, "sub": 0, "mul": 1, "div": 1, "or": 0, "xor": 0}
 
 
+def needed_for(results: Sequence[Node]) -> set[Node | Region]:
+    needed: set[Node | Region] = set()
+    waiting = list(results)
+    while waiting:
+        node = waiting.pop()
+        if node not in needed:
+            needed.add(node)
+            waiting += node.region.carried[node] if node.operation == "carried" else node.arguments
+            if node.operation == "result":
+                needed.add(node.detail)
+                waiting.append(node.detail.going)
+    return needed
+
+
 class Graph:
     def __init__(self) -> None:
         self.top = self._open = Region(0)
         self._nodes: dict[Any, Node] = {}
         self._count = 0
+        self.routines: dict[Any, Routine | None] = {}
 
     def _new(
         self, operation: str, dtype: np.dtype, arguments: tuple[Node, ...], detail: Any, region: Region
@@ -205,6 +243,48 @@ class Graph:
         if node.known:
             return self.constant(node.detail.view(dtype), dtype)
         return self._shared("bitcast", dtype, node)
+
+    def routine(
+        self, dtype: np.dtype, count: int, body: Callable[[list[Node]], Sequence[Node]]
+    ) -> Routine | None:
+        """`body(parameters) -> results` as a routine, if it is plain arithmetic on floats of one type."""
+        outer = self._open
+        region = self._open = Region(_ROUTINE_DEPTH)
+        try:
+            parameters = [self._new("parameter", dtype, (), row, region) for row in range(count)]
+            routine = Routine(region, parameters, list(body(parameters)))
+        finally:
+            self._open = outer
+        needed = needed_for(routine.results)
+        region.items = [item for item in region.items if item in needed]
+        nodes = [item for item in region.items if isinstance(item, Node) and item.operation not in _NOT_PLAIN]
+        outside = {
+            x: None for node in nodes for x in node.arguments if x.region is not region and not x.known
+        }
+        passed = (*outside, *(node for node in routine.results if node.region is region))
+        if len(nodes) < len(region.items) or any(node.dtype != dtype for node in passed):
+            return None
+        routine.shared.rows = len(outside)
+        routine.captured = {node: self._stored(node, routine.shared, row) for row, node in enumerate(outside)}
+        return routine
+
+    def _stored(self, node: Node, buffer: Buffer, row: int) -> Node:
+        return self._shared("stored", node.dtype, node, detail=(buffer, row))
+
+    def call(self, routine: Routine, arguments: Sequence[Node]) -> list[Node]:
+        buffer = Buffer(len(arguments) + len(routine.results))
+        stored = [self._stored(node, buffer, row) for row, node in enumerate(arguments)]
+        call = self._shared(
+            "call", stored[0].dtype, *stored, *routine.captured.values(), detail=(routine, buffer)
+        )
+        return [
+            node
+            if node.region is not routine.region
+            else arguments[node.detail]
+            if node.operation == "parameter"
+            else self._shared("returned", node.dtype, call, detail=(buffer, row))
+            for row, node in enumerate(routine.results, start=len(arguments))
+        ]
 
     def loop(
         self,

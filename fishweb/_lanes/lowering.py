@@ -15,6 +15,7 @@ from fishweb._lanes.arrays import Nodes, constants, each
 from fishweb._lanes.graph import BOOL, Graph, Node, Unsupported
 
 _MOST_UNROLLED = 16
+_SUBROUTINE = "lanes_subroutine"
 _LARGEST_ARRAY, _LONGEST_AXIS = 250_000, 20_000
 _ON_ARRAYS = arrays.RULES | indexing.RULES | sparse.RULES
 _CALLS = {
@@ -100,12 +101,46 @@ def _apply(g: Graph, active: Node, equation: Any, inputs: list[Nodes]) -> Sequen
         return results if primitive.multiple_results else [results]
     if rule := CONTROL.get(primitive.name):
         return rule(g, active, equation, inputs, **_understood(rule, equation))
+    if primitive.name in _CALLS and equation.params.get("name") == _SUBROUTINE:
+        return _call(g, active, equation.params[_CALLS[primitive.name]], inputs)
     if primitive.name in _CALLS:
         return evaluate(g, active, equation.params[_CALLS[primitive.name]], inputs)
     if primitive.name in (*_EQUINOX, "call_hi_primitive"):
         types = tuple((given.aval.shape, given.aval.dtype) for given in equation.invars)
         return evaluate(g, active, _implementation(primitive, types, tuple(equation.params.items())), inputs)
     raise Unsupported(f"it uses {primitive.name}")
+
+
+def subroutine(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """`jax.jit` of a function of one vector, whose code the lanes then write once, however often it is used.
+
+    That compiles sooner, and keeps long code within the processor's caches. A call costs its copying.
+    """
+
+    def named(vector: Any) -> Any:
+        return function(vector)
+
+    named.__name__ = _SUBROUTINE
+    return jax.jit(named)
+
+
+def _call(g: Graph, active: Node, program: Any, inputs: list[Nodes]) -> list[Nodes]:
+    """The last input is the vector. Any before it are what the function closed over."""
+    *fixed, vector = inputs
+
+    def body(parameters: list[Node]) -> list[Node]:
+        results = evaluate(g, g.constant(True, BOOL), program, [*fixed, np.array(parameters, object)])
+        return [node for result in results for node in result.flat]
+
+    key = program, *(node for array in fixed for node in array.flat)
+    if key not in g.routines:
+        g.routines[key] = g.routine(vector[0].dtype, len(vector), body)
+    if (routine := g.routines[key]) is None:
+        return evaluate(g, active, program, inputs)
+    shapes = [its.shape for its in program.out_avals]
+    results = np.array(g.call(routine, list(vector)), object)
+    parts = np.split(results, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
+    return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
 
 
 @lru_cache(maxsize=256)

@@ -32,6 +32,12 @@ class Source:
     dtype: np.dtype
     target: Target
 
+    @property
+    def lines(self) -> int:
+        """Of code that a pass may run, counting a routine's for each call."""
+        own, _, routines = self.text.partition("define internal void @routine")
+        return own.count("\n") + routines.count("\n") * own.count("call void @routine")
+
     def assembly(self) -> str:
         return native.assembly(self.text, self.target)
 
@@ -54,7 +60,7 @@ def generate(step: Step, given: int, carried: int, dtype: Any, target: Target) -
 
 
 def _built(source: Source) -> bytes:
-    sizes = source.given, source.carried, source.recorded, source.text.count("\n")
+    sizes = source.given, source.carried, source.recorded, source.lines
     return _SIZES.pack(*sizes) + native.object_code(source.text, source.target)
 
 

@@ -56,12 +56,17 @@ class LongRun:
         found = find_attractors(batch, varied, later, self.years)
         species, points = np.nonzero(found.persists & (found.status == _status.OK))
         lacking = Coordinates.of(batch).without(start[:, points], np.eye(len(found.persists))[:, species] > 0)
-        without = find_attractors(batch, varied[:, points], lacking, self.years, rough=_ROUGH_YEARS)
+        patience = min(self.years, 4 * _ROUGH_YEARS)
+        without = find_attractors(batch, varied[:, points], lacking, patience, rough=_ROUGH_YEARS)
+        # Some never settle. The invader's growth there still counts, once its sign is sure.
+        without.status[without.status == _status.UNDECIDED] = _status.OK
         rates = np.full(found.persists.shape, np.nan)
         for row, name in enumerate(batch.model.species):
             own, lost = species == row, ~found.persists[row] & (found.status == _status.OK)
             for at, residents in ((points[own], without.take(own)), (lost, found.take(lost))):
-                rates[row, at] = invasion_rates(batch, varied[:, at], residents, name)
+                rates[row, at] = invasion_rates(
+                    batch, varied[:, at], residents, name, sure_within=self.years // 8
+                )
         return _with_rates(found, rates)
 
     def _after_schedule(self, varied: np.ndarray, state: np.ndarray, schedule: np.ndarray) -> np.ndarray:

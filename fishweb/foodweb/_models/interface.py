@@ -205,6 +205,11 @@ class Model(ABC):
         """The variables and the memory with which the next part of the year opens."""
         raise NotImplementedError
 
+    @property
+    def long_rates(self) -> bool:
+        """Whether the lanes should call the code of `rates`, rather than repeat it for each stage of a step."""
+        return False
+
     def suits_lanes(self, copies: int) -> bool:
         """Whether unrolled code for so many copies of its equations is worth its time to compile."""
         return True

@@ -139,7 +139,7 @@ class Year:
         least = None if model.flow_scales is None else self._least_flows(_NEAR_ZERO * model.flow_scales)
         sizes = sizes or partial(_sizes, model)
         if model.parts == 1:
-            return solve_year(rates, start, sizes, limits, seasons, switches, least)
+            return solve_year(rates, start, sizes, limits, seasons, switches, least, None, model.long_rates)
 
         @jax.jit  # So that it is traced once.
         def solve_part(y: Array, limits: Any, first_step: Array) -> Any:

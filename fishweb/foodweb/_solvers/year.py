@@ -11,6 +11,7 @@ from diffrax import RESULTS
 from jax import lax
 from jaxtyping import Array
 
+from fishweb._lanes import subroutine
 from fishweb.foodweb._models.interface import PULSE_STEP, Rates
 from fishweb.foodweb._solvers import status
 
@@ -191,6 +192,7 @@ def solve_year(
     switches: Switches | None,
     least_flows: Any,
     first_step: Any = None,
+    long_rates: bool = False,
 ) -> Solved:
     """Follow `rates(t, y)` from time 0, keeping each step's error below rtol times `sizes(y)`.
 
@@ -200,9 +202,11 @@ def solve_year(
     longest_step = seasons.longest_step
     zero, until, near = jnp.zeros((), start.dtype), limits.until, margin(start.dtype)
 
+    called = subroutine(lambda both: rates(both[0], both[1:]))
+
     @jax.jit  # So that it is traced once, however often diffrax looks at it.
     def slope(t: Array, y: Array) -> _Unknowns:
-        change, flows, kinks, corners = rates(t, y)
+        change, flows, kinks, corners = called(jnp.append(t, y)) if long_rates else rates(t, y)
         return _Unknowns(change, y, flows, kinks, corners)
 
     def moment(t: Any, step: Any) -> Array:

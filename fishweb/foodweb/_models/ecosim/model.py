@@ -134,14 +134,14 @@ class Ecosim(Model):
         ]
         return " ".join(words)
 
-    @property
-    def headline_outputs(self) -> tuple[str, ...]:
+    @cached_property
+    def headline_outputs(self) -> tuple[str, ...]:  # pyright: ignore[reportIncompatibleMethodOverride]
         """The most heavily fished first."""
         fishing = (self.flows.landed + self.flows.discarded).sum(axis=1)[: self.flows.living]
         return tuple(self.species[at] for at in np.argsort(-fishing, kind="stable"))
 
-    @property
-    def fishing_paths(self) -> tuple[str, ...]:
+    @cached_property
+    def fishing_paths(self) -> tuple[str, ...]:  # pyright: ignore[reportIncompatibleMethodOverride]
         """All effort, and then the fleets' and the groups' own, the largest catch or mortality first."""
         b = self.flows.balanced
         fleets = [b.fleet_paths[at] for at in np.argsort(-b.landings.sum(axis=0), kind="stable")]
@@ -234,6 +234,10 @@ class Ecosim(Model):
     @property
     def settles_slowly(self) -> bool:
         return not self.memory
+
+    @property
+    def long_rates(self) -> bool:
+        return True
 
     def suits_lanes(self, copies: int) -> bool:
         return not self.memory and copies * self._equations.operations <= _MOST_UNROLLED
