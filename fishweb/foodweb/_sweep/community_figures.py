@@ -9,13 +9,15 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, LogNorm, Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from fishweb._plot.style import BLUE, DIVERGING, SEQUENTIAL, VERMILION, panels
 from fishweb.foodweb._community import DEPLETED, DEPLETED_BELOW, TOTAL_YIELD
 from fishweb.foodweb._labels import label
 from fishweb.foodweb._models.web import FoodWeb
-from fishweb.foodweb._sweep.fates import UNKNOWN, edges, mesh
+from fishweb.foodweb._sweep.fates import UNKNOWN, edges, mark_map, mesh
 from fishweb.foodweb._sweep.groups import relative_biomass
 
 _FIFTH = "a fifth of unfished"
@@ -24,6 +26,7 @@ _WIDEST = 10  # The factor at which the colours of a change end.
 
 def overview(web: FoodWeb, data: xr.Dataset, paths: list[str], species: Sequence[str]) -> Figure:
     """Total yield, the count of depleted groups, and some groups' biomass against that without fishing."""
+    fates, marks = data, {}
     data, unit = data.where(data["status"] == "ok"), data[TOTAL_YIELD].attrs.get("units", "")
     unit = f" ({unit})" * bool(web.biomass_unit and unit)
     most = int(np.nan_to_num(data[DEPLETED].max()))
@@ -63,15 +66,19 @@ def overview(web: FoodWeb, data: xr.Dataset, paths: list[str], species: Sequence
             if position > 1:
                 bar.ax.axhline(DEPLETED_BELOW, color="k", linewidth=1)
             if position > 1 and part.min() < DEPLETED_BELOW < part.max():
+                marks[f"{_FIFTH} biomass"] = Line2D([], [], color="k", linewidth=1)
                 grid = (part[path] for path in paths)
                 panel.contour(
                     *grid, part.transpose(*paths).values.T, [DEPLETED_BELOW], colors="k", linewidths=1
                 )
+            if position > 1 and "regime" in data:
+                marks |= mark_map(panel, fates, species[position - 2], paths, {})
             panel.set(title=heading + f", going {side}" * bool(side), xlabel=label(paths[0], web))
             panel.set_ylabel(label(paths[1], web))
-    if maps and species:
-        unknown = " Grey has no value." * any(values.isnull().any() for _, _, values, _, _ in shown)
-        figure.supxlabel(f"A black line marks {_FIFTH} biomass.{unknown}", fontsize=9)
+    if maps and any(values.isnull().any() for _, _, values, _, _ in shown):
+        marks["no value"] = Patch(fc=UNKNOWN)
+    if marks:
+        figure.legend(marks.values(), marks, loc="outside lower center", ncols=len(marks), fontsize=9)
     return figure
 
 

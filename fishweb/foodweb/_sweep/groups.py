@@ -112,17 +112,28 @@ class Groups:
             lines.append(
                 f"  Largest total yield: {f'{caught[best]:.3g} {unit}'.strip()}, at {self._place(best)}."
             )
-            if depleted[best] > 0 and (safe := np.where(depleted == 0, caught, 0)).max() > 0:
-                lines.append(
-                    f"  Largest with no group below a fifth of its unfished biomass: {safe.max():.3g}, "
-                    f"at {self._place(int(safe.argmax()))}."
-                )
+            lines += self._safest(caught, depleted) if np.nanmax(depleted, initial=0) > 0 else []
         if not np.isnan(depleted).all():
             lines.append(
                 f"  Groups below a fifth of their unfished biomass: "
                 f"{extent(np.nanmin(depleted), np.nanmax(depleted))} of {len(self._model.species)}."
             )
         return lines
+
+    def _safest(self, caught: np.ndarray, depleted: np.ndarray) -> list[str]:
+        """Only fishing can be chosen, so it must be safe at every value of the other parameters."""
+        status = self._data["status"]
+        others = [str(dim) for dim in status.dims if dim not in self._fishing]
+        safe = status.copy(data=np.where(depleted == 0, caught, 0).reshape(status.shape))
+        least, most = safe.min(others), safe.max(others)
+        if not self._fishing or not least.max() > 0:
+            return []
+        best = int(least.values.argmax())
+        whatever = f", whatever the {' and '.join(others)}" * bool(others)
+        return [
+            f"  Largest with no group below a fifth of its unfished biomass{whatever}: "
+            f"{extent(least.values.flat[best], most.values.flat[best], 3)}, at {place(least, best)}."
+        ]
 
     def _falls(self) -> list[str]:
         table, lines = self.table, []
@@ -143,6 +154,17 @@ class Groups:
                 lines.append(f"  Then {some(falling['group'][len(shown) :], 6)}.")
         if len(lost := table[table["points_collapsed"] > 0]):
             lines.append(f"Collapsed at some point: {some(lost['group'], 10)}.")
+        trapped = [
+            self._model.label(species)
+            for species in table["path"]
+            if f"{species}.persists" in self._data
+            and (
+                self._flat(self._data[f"{species}.persists"] & ~self._data[f"{species}.can_invade"])
+                & self._solved
+            ).any()
+        ]
+        if trapped:
+            lines.append(f"Persisting at some point where they could not return if lost: {some(trapped)}.")
         doomed = [
             self._model.label(species)
             for species in self._model.species

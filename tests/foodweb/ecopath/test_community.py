@@ -66,6 +66,8 @@ def test_totals_equal_their_closed_forms(options, stocks):
     table = found.tables()["groups"]
     assert table["path"][:7].tolist() == [f"stock{at}" for at in range(7)]
     assert "effort 0.3, capacity 1" in table["first_depleted_at"][0]
+    safest = EFFORTS[0] * shares[0].sum()
+    assert f"capacity: {safest:.3g} to {3 * safest:.3g}, at effort 0.1." in found.summary()
     assert "collapse even without fishing: doomed" in found.summary()
     assert all(found.plot(name).axes for name in found.figures())
 
@@ -103,6 +105,18 @@ def test_the_summary_figures_and_saved_sweep_speak_of_groups_by_name(grid, tmp_p
     assert grid.sel(vulnerability=2).plot().axes
     grid.save(tmp_path / "grid.nc")
     assert fw.load(tmp_path / "grid.nc").summary() == summary
+
+
+@pytest.mark.slow
+def test_the_baseline_keeps_fitted_links_and_a_checkpoint_resumes(plain_sea, tmp_path):
+    web = plain_sea.set({"adult_cod.vulnerability": 6, "effort": 2})
+    options = {"years": 20, "relative": True, "checkpoint": tmp_path / "kept", "progress": False}
+    first, again = (fw.foodweb.sweep(web, {"vulnerability": [2, 4]}, **options) for _ in range(2))
+    own = np.asarray(fw.foodweb.simulate(web, years=20)["adult_cod"])[8:].mean()
+    assert first.settings["baseline"]["adult_cod"] == pytest.approx(own, rel=2e-3)
+    assert first.equals(again)
+    assert "Who falls:" in first.summary()
+    assert all(first.plot(name).axes for name in first.figures())
 
 
 def test_a_failed_point_has_no_totals(stocks):
