@@ -6,6 +6,8 @@ from fishweb._core.lazy import lazy_exports as _lazy_exports
 
 if TYPE_CHECKING:
     from fishweb.surplus._assess.api import assess
+    from fishweb.surplus._assess.many.api import assess_stocks
+    from fishweb.surplus._assess.many.result import Assessments
     from fishweb.surplus._assess.model import assessment_model
     from fishweb.surplus._assess.result import Assessment
     from fishweb.surplus._fit.api import fit
@@ -18,9 +20,11 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Assessment",
+    "Assessments",
     "Power",
     "ProductionFit",
     "assess",
+    "assess_stocks",
     "assessment_model",
     "fit",
     "power",

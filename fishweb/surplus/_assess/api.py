@@ -1,45 +1,44 @@
 """`assess`: from a table of catch and indices to an assessment."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from fishweb._core.errors import InputError, check_choice, check_count, check_float64, check_number
-from fishweb.inference import PriorLike, check_sampling, residual_checks
-from fishweb.io import TableSource
-from fishweb.surplus._assess.fit import Fit
-from fishweb.surplus._assess.observation import fit_observation_error
-from fishweb.surplus._assess.priors import (
-    prior_quantiles,
-    prior_table,
-    prior_warnings,
-    read_priors,
-    with_defaults,
-)
-from fishweb.surplus._assess.projection import check_options
-from fishweb.surplus._assess.quantities import estimate_table, kobe_table, residual_table, trajectory_table
-from fishweb.surplus._assess.result import Assessment
-from fishweb.surplus._assess.retrospective import diagnostic_warnings, mohn_table, retrospective, with_mase
-from fishweb.surplus._assess.state_space import fit_state_space
-from fishweb.surplus._assess.stock import FEWEST_YEARS, Stock, check_largest_catch, read_stock
-from fishweb.surplus._model.input import check_shape
+from fishweb._core.errors import check_float64
+from fishweb.inference import PriorLike
+from fishweb.surplus._assess.continuous_time import assess_continuous
+from fishweb.surplus._assess.method import Groups, check_method
+from fishweb.surplus._assess.reading.files import Files, Sources
+from fishweb.surplus._assess.reading.records import as_setting
+from fishweb.surplus._assess.result import Assessment, projected
+from fishweb.surplus._assess.scenarios import check_scenarios
+from fishweb.surplus._assess.yearly import assess_yearly
 
 
 def assess(
-    data: TableSource,
+    data: Sources,
     *,
     indices: Sequence[str] | None = None,
     stock: str | None = None,
-    columns: Mapping[str, str] | None = None,
-    shape: float | str = 1.0,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    ignore: Sequence[str] | None = None,
+    first_year: int | None = None,
+    last_year: int | None = None,
     errors: str = "state-space",
-    initial_depletion: float = 1.0,
+    shape: float | str | None = None,
+    initial_depletion: float | str | None = None,
     priors: Mapping[str, PriorLike] | None = None,
+    se_floor: float = 0.0,
+    catch_se: float | None = None,
+    sd_factors: Mapping[str, float] | None = None,
+    share_q: Groups | None = None,
+    share_variance: Groups | None = None,
+    robust: str | Sequence[str] | None = None,
     peels: int = 5,
     catches: Sequence[float] | None = None,
+    fishing: str | Sequence[str | float] | None = None,
     years: int = 10,
+    intermediate_years: int | None = None,
+    intermediate_catch: float | Sequence[float] | None = None,
     chains: int = 4,
     draws: int = 2000,
     warmup: int = 1000,
@@ -50,21 +49,42 @@ def assess(
     """Estimate a stock's status and reference points from its catch and abundance indices.
 
     Args:
-        data: A file or DataFrame with a row a year: `year`, `catch` and a column for each index.
-            Indices may have gaps and cover different years.
+        data: A file or DataFrame with `year`, `catch` and a column for each index, or a long table.
+            Beside a series `X`, `X_se` or `X_cv` holds its errors and `X_time` its decimal years.
+            A list of tables is joined by year. In a mapping, keys such as "catch", "index" and "se"
+            say what each holds, as the names of files do.
         indices: The headers of the indices. By default, those with index, cpue or survey in them.
         stock: The stock to assess, if a `stock` column holds several.
-        columns: `{role: header}` for the roles `year`, `catch`, `index` and `stock`.
-        shape: "schaefer" (1), "fox" (0), or any Pella-Tomlinson p from -0.9 to 10.
-        errors: "state-space" samples a model with process and observation error. "observation" has
-            no process error and maximises the likelihood.
-        initial_depletion: B/K in the first year of catch. Give it a prior instead to estimate it.
-        priors: Such as `{"r": "lognormal(0.3, 0.5)"}`, for `r`, `K`, `q`, `process_sd`, `observation_sd`
-            or `initial_depletion`. `q[survey]` is for one index; `process_variance` and
-            `observation_variance` may stand in for the spreads.
+        columns: `{role: header}` for the roles `year`, `catch`, `index`, `stock`, `X_se` and `X_time`,
+            and in a long table `series` and `value`. A catch of `"longline+seine"` is their sum.
+        ignore: Columns or series to leave out.
+        first_year: Leave out the data before this year.
+        last_year: Leave out the data after this year.
+        errors: "continuous" is a model in continuous time, with error in the process, F, the catch and
+            the indices. "state-space" samples a yearly model with process and observation error.
+            "observation" is yearly, has no process error and maximises the likelihood.
+        shape: "schaefer" (1), "fox" (0), any Pella-Tomlinson p from -0.9 to 10, or "estimate". By default
+            the continuous model estimates it, and the others take 1.
+        initial_depletion: B/K in the first year, or "estimate". By default the continuous model estimates
+            it, and the others take 1. A fixed value is tested by a refit; see `Assessment.caution`.
+        priors: Such as `{"r": "lognormal(0.3, 0.5)"}`, for `r`, `K`, `q`, `process_sd`, `observation_sd`,
+            `initial_depletion` or `n`, the shape plus 1. `q[survey]` is for one index. The state-space
+            model also takes `process_variance` and `observation_variance`. The continuous one also takes
+            `MSY`, `initial_f`, `f_sd`, `catch_sd`, `alpha` and `beta`, and "off" in place of a default.
+        se_floor: A log standard error that every index value has, beside its own.
+        catch_se: The log standard error of every catch, in the state-space model.
+        sd_factors: Multiply a series' spread in some years, as in `{"catch:1950-1970": 3}`.
+        share_q: Indices with one catchability, in the state-space model: "all", `["a", "b"]`, or
+            several such lists.
+        share_variance: Likewise, indices with one `observation_sd`.
+        robust: Indices, or "catch", that may hold outliers, in the continuous model.
         peels: Refits, each with a year fewer, for Mohn's rho and hindcasts. 0 skips them.
         catches: Constant catches to project. By default 0, the last catch and shares of MSY.
-        years: Years to project.
+        fishing: Constant F to project: rates, or text such as "msy", "0.8msy", "current" or "0.5current".
+        years: Years to project, after any intermediate ones.
+        intermediate_years: Years between the data and the scenarios. F stays as it is in them, unless
+            `intermediate_catch` is given.
+        intermediate_catch: The catch in those years: one for all, or one for each. It implies them.
         chains: Chains of the sampler. Peels use at most two.
         draws: Draws kept from each chain. Peels keep at most 1,000.
         warmup: Tuning steps for each chain.
@@ -79,105 +99,36 @@ def assess(
         ['r', 'K', 'MSY']
     """
     check_float64()
-    bayes = check_choice("errors", errors, ("state-space", "observation")) == "state-space"
-    model = {
-        "shape": check_shape(shape),
-        "initial_depletion": check_number("initial_depletion", initial_depletion, least=0.01, most=1.5),
-    }
-    sampling: dict[str, Any] = check_sampling(chains=chains, draws=draws, warmup=warmup, seed=seed)
-    replicates = check_count("replicates", replicates, least=50, most=100_000)
-    peels = check_count("peels", peels, least=0, most=30)
-    catches, years = check_options(catches, years)
-    series, table, notices = read_stock(data, indices=indices, stock=stock, columns=columns)
-    given = read_priors(priors, series)
-    if "initial_depletion" in given and model["initial_depletion"] != 1:
-        raise InputError("initial_depletion has both a value and a prior. Keep one of them.")
-    notices += check_largest_catch(series, refuse="K" not in given)
-    if not bayes:
-        _check_for_likelihood(series, given)
-        sampling = {"replicates": replicates, "seed": sampling["seed"]}
-
-    def fit_to(known: Stock, **changes: Any) -> Fit:
-        if bayes:
-            return fit_state_space(
-                known, with_defaults(given, known, model["shape"]), **model, **sampling | changes
-            )
-        return fit_observation_error(known, **model, **sampling | changes)
-
-    fit = fit_to(series, progress=progress)
-    estimates = estimate_table(fit, series, model["shape"])
-    trajectory = trajectory_table(fit, series, model["shape"])
-    residuals = residual_table(fit, series)
-    lighter = {"chains": min(chains, 2), "draws": min(draws, 1000)} if bayes else {"replicates": 0}
-    back = retrospective(
-        series,
-        trajectory,
-        lambda peeled: fit_to(peeled, progress=False, **lighter),
-        shape=model["shape"],
+    method = check_method(
+        errors=errors,
+        shape=shape,
+        initial_depletion=initial_depletion,
+        priors=priors,
+        se_floor=se_floor,
+        catch_se=catch_se,
+        sd_factors=sd_factors,
+        share_q=share_q,
+        share_variance=share_variance,
+        robust=robust,
         peels=peels,
-        progress=progress,
+        chains=chains,
+        draws=draws,
+        warmup=warmup,
+        replicates=replicates,
+        seed=seed,
     )
-    checks = residual_checks(
-        {str(name): rows["residual"] for name, rows in residuals.groupby("index", sort=False)}
+    scenarios = check_scenarios(catches, years, fishing, intermediate_years, intermediate_catch)
+    continuous = errors == "continuous"
+    files = Files(
+        data,
+        indices=indices,
+        columns=columns,
+        ignore=ignore,
+        first_year=first_year,
+        last_year=last_year,
+        drop_zeros=continuous,
     )
-    checks = with_mase(checks.rename(columns={"series": "index"}), back.hindcasts)
-    mohn = mohn_table(back.peels)
-    used = with_defaults(given, series, model["shape"]) if bayes else {}
-    quantiles = prior_quantiles(used) if bayes else None
-    warnings = [
-        *([f"The fit failed: {fit.fault}. {_remedy(bayes)}"] if fit.fault else []),
-        *notices,
-        *fit.warnings,
-        *([] if quantiles is None else prior_warnings(quantiles, estimates)),
-        *diagnostic_warnings(back.peels, mohn, checks),
-    ]
-    settings = {
-        "data": table.settings,
-        "stock": stock,
-        "indices": list(series.index_names),
-        "errors": errors,
-        **model,
-        "priors": {name: str(prior) for name, prior in given.items()},
-        "peels": peels,
-        **sampling,
-    }
-    return Assessment(
-        settings=settings,
-        warnings=tuple(warnings),
-        stock=series.name,
-        estimates=estimates,
-        trajectory=trajectory,
-        kobe=kobe_table(fit, series, model["shape"]),
-        projections=pd.DataFrame(),
-        priors=prior_table(used, given),
-        residuals=residuals,
-        checks=checks,
-        mohn=mohn,
-        peels=back.peels,
-        retrospective=back.paths,
-        hindcasts=back.hindcasts,
-        nll=None if fit.optimum is None else float(fit.optimum["nll"]),
-        fault=fit.fault,
-        bootstrap=None if bayes else fit.draws,
-        prior_quantiles=quantiles,
-        posterior_groups=fit.groups,
-    ).project(catches, years=years)
-
-
-def _check_for_likelihood(stock: Stock, priors: Mapping[str, object]) -> None:
-    if priors:
-        raise InputError("Maximum likelihood takes no priors. Leave them out, or use the state-space model.")
-    for name, values in zip(stock.index_names, stock.index.T, strict=True):
-        if len(years := stock.years[np.isfinite(values)]) < FEWEST_YEARS:
-            raise stock.error(
-                f"the index {name} has values only in {', '.join(map(str, years))}; maximum likelihood "
-                f"needs {FEWEST_YEARS}. Leave it out, or use the state-space model."
-            )
-
-
-def _remedy(bayes: bool) -> str:
-    if bayes:
-        return "Raise warmup and draws, or tighten the priors."
-    return (
-        "Check the initial depletion, or use the state-space model, whose priors supply what the data lack."
-    )
+    records = files.read(None if stock is None else str(stock))
+    fitted = (assess_continuous if continuous else assess_yearly)(records, method, progress=progress)
+    settings = {"data": as_setting(records.readings), "stock": stock} | files.settings() | fitted.settings
+    return projected(dataclasses.replace(fitted, settings=settings), scenarios)

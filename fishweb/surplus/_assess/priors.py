@@ -1,6 +1,6 @@
 """The state-space model's priors: defaults, the user's own, and how the posterior compares."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,9 @@ from fishweb.surplus._assess.model import is_variance, prior_name
 from fishweb.surplus._assess.stock import Stock
 
 _PER_INDEX = ("q", "observation_sd", "observation_variance")
-_WHOLE_STOCK = ("r", "K", "process_sd", "process_variance", "initial_depletion")
+_WHOLE_STOCK = ("r", "K", "process_sd", "process_variance", "initial_depletion", "n")
+FREE_START = "uniform(0.01, 1.2)"
+_FREE_SHAPE = "lognormal(2, 0.3)"
 
 
 def read_priors(priors: Mapping[str, PriorLike] | None, stock: Stock) -> dict[str, Prior]:
@@ -25,22 +27,43 @@ def read_priors(priors: Mapping[str, PriorLike] | None, stock: Stock) -> dict[st
     return given
 
 
-def with_defaults(given: Mapping[str, Prior], stock: Stock, shape: float) -> dict[str, Prior]:
-    """A prior for every parameter, each index under its own name. Defaults follow the data's units."""
+def with_defaults(
+    given: Mapping[str, Prior],
+    stock: Stock,
+    *,
+    shape: float | None,
+    initial_depletion: float | None,
+    leaders: Mapping[str, Sequence[int]],
+) -> dict[str, Prior]:
+    """A prior for every parameter, each index under its own name. Defaults follow the data's units.
+
+    `shape` and `initial_depletion` are None where they are estimated. Indices that share `q` or
+    `observation_sd`, as `leaders` says of each, have one prior, under the name of the first.
+    """
+    free = {}
+    if initial_depletion is None:
+        free["initial_depletion"] = given.get("initial_depletion") or as_prior(FREE_START)
+    if shape is None:
+        free["n"] = given.get("n") or as_prior(_FREE_SHAPE)
+        shape = float(free["n"].quantile(0.5)) - 1
     K = 10 * stock.catch.max()
     # The default for r is the same for F_MSY whatever the shape.
-    defaults = [("r", None, 0.125 * (1 + shape), 0.75), ("K", None, K, 1), ("process_sd", None, 0.07, 0.5)]
-    for name, values in zip(stock.index_names, stock.index.T, strict=True):
+    defaults = [("r", [], 0.125 * (1 + shape), 0.75), ("K", [], K, 1), ("process_sd", [], 0.07, 0.5)]
+    for place, values in enumerate(stock.index.T):
         level = np.nanmedian(values) if np.isfinite(values).any() else K
-        defaults += [("q", name, 2 * level / K, 10), ("observation_sd", name, 0.15, 0.75)]
+        for name, median, log_sd in (("q", 2 * level / K, 10), ("observation_sd", 0.15, 0.75)):
+            sharing = zip(stock.index_names, leaders[name], strict=True)
+            if group := [index for index, leader in sharing if leader == place]:
+                defaults.append((name, group, median, log_sd))
     priors = {}
-    for name, index, median, log_sd in defaults:
-        key = prior_name(given, name, index)
-        label = (key or name).partition("[")[0] + ("" if index is None else f"[{index}]")
+    for name, group, median, log_sd in defaults:
+        own = [key for index in group if (key := prior_name(given, name, index)) and "[" in key]
+        if len(own) > 1:
+            raise InputError(f"{' and '.join(own[:2])} are one shared parameter. Give it one prior.")
+        key = own[0] if own else prior_name(given, name)
+        label = (key or name).partition("[")[0] + (f"[{group[0]}]" if group else "")
         priors[label] = given[key] if key else as_prior(f"lognormal({median:.3g}, {log_sd})")
-    if "initial_depletion" in given:
-        priors["initial_depletion"] = given["initial_depletion"]
-    return priors
+    return priors | free
 
 
 def prior_table(priors: Mapping[str, Prior], given: Mapping[str, Prior]) -> pd.DataFrame:

@@ -1,18 +1,17 @@
 """The result of an assessment."""
 
 import dataclasses
-import math
 from collections.abc import Sequence
 from typing import ClassVar
 
 import pandas as pd
 import xarray as xr
 
-from fishweb._core.text import text_table
 from fishweb._result import Result
 from fishweb.inference import PosteriorMixin
-from fishweb.surplus._assess.projection import COLLAPSE, check_options, default_catches, projection_table
-from fishweb.surplus._model.input import NAMED_SHAPES
+from fishweb.surplus._assess.projection import Future
+from fishweb.surplus._assess.scenarios import Scenarios, check_scenarios, default_catches
+from fishweb.surplus._assess.summary import summarise
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -20,16 +19,19 @@ class Assessment(PosteriorMixin, Result):
     """A stock's status, reference points, diagnostics and projections.
 
     Estimates are posterior medians or maximum-likelihood values, and intervals hold 95%. Biomass is in
-    the catch's unit, F is catch over biomass, and `b_ratio` and `f_ratio` are B/B_MSY and F/F_MSY.
+    the catch's unit, and `b_ratio` and `f_ratio` are B/B_MSY and F/F_MSY. F is catch over biomass in the
+    yearly models, and an instantaneous rate in the continuous one.
 
     Attributes:
         stock: The stock's name, or the file's.
         estimates: The main table. `B` and `F` are for the last year of catch, `B_next` for the next.
+            In the continuous model `B` and `F` are for the end of the data, `settings["status_time"]`.
         trajectory: Catch, biomass and F by year, with intervals.
         kobe: The probability of each quadrant of the Kobe plot in the last year of catch.
         projections: Status and risk for each catch option and year.
         priors: Each prior, its 95% range, and whether it is a default. Empty for maximum likelihood.
-        residuals: Each index, its fitted value and the log of their ratio. NaN marks a gap.
+        residuals: Each index, its fitted value, the log of their ratio, and `osa_residual`, the
+            one-step-ahead residual. NaN marks a gap.
         checks: Tests on each index's residuals, and its hindcast MASE.
         mohn: Mohn's rho, with the numbers of peels used and failed.
         peels: Each peel's status and relative difference from the full fit.
@@ -40,6 +42,16 @@ class Assessment(PosteriorMixin, Result):
         bootstrap: The replicates of a maximum-likelihood fit.
         prior_quantiles: What the figure of priors draws.
         posterior_groups: The posterior, which `to_arviz` converts.
+        caution: How the status changes when a fixed initial depletion is freed, or None if it does not.
+        start_test: The status with that start assumed and estimated. Empty if the fit estimates it.
+        checklist: The seven points of acceptance, each with its verdict and evidence.
+        advice: The first projected year's catch by the ICES rule, at F_MSY, at current F and unfished.
+        fishing_projections: As `projections`, for each scenario by F.
+        series: The catch and each index: their years, timing and errors.
+        states: In the continuous model, biomass and F at every step of its grid.
+        catch_residuals: In the continuous model, as `residuals` for the catch.
+        catch_checks: In the continuous model, as `checks` for the catch.
+        final_state: What the continuous model projects from.
     """
 
     kind: ClassVar[str] = "surplus.assess"
@@ -62,6 +74,16 @@ class Assessment(PosteriorMixin, Result):
     bootstrap: xr.Dataset | None
     prior_quantiles: xr.Dataset | None
     posterior_groups: dict[str, xr.Dataset] | None
+    caution: str | None = None
+    start_test: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    checklist: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    advice: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    fishing_projections: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    series: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    states: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    catch_residuals: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    catch_checks: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    final_state: xr.Dataset | None = None
 
     @property
     def table(self) -> pd.DataFrame:
@@ -79,120 +101,94 @@ class Assessment(PosteriorMixin, Result):
     @property
     def catch_options(self) -> pd.DataFrame:
         """The last year of `projections`: one row for each catch option."""
-        return self.projections.groupby("catch", sort=False).tail(1).reset_index(drop=True)
+        return _last_years(self.projections, "catch")
+
+    @property
+    def fishing_options(self) -> pd.DataFrame:
+        """The last year of `fishing_projections`: one row for each scenario by F."""
+        return _last_years(self.fishing_projections, "scenario")
+
+    @property
+    def kobe_matrix(self) -> pd.DataFrame:
+        """For each catch and year, the chance that the year starts with B >= B_MSY and has F <= F_MSY."""
+        if "p_green" not in self.projections:
+            return pd.DataFrame()
+        matrix = self.projections.pivot(index="catch", columns="year", values="p_green")
+        return matrix.rename(columns=str).rename_axis(columns=None).reset_index()
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        tables = {"estimates": self.estimates, "catch_options": self.catch_options} | super().tables()
+        derived = {name: getattr(self, name) for name in ("catch_options", "fishing_options", "kobe_matrix")}
+        tables = {"estimates": self.estimates} | derived | super().tables()
         return {name: table for name, table in tables.items() if len(table)}
 
-    def project(self, catches: Sequence[float] | None = None, *, years: int = 10) -> "Assessment":
-        """The same assessment with projections under other constant catches. Nothing is refitted."""
-        catches, years = check_options(catches, years)
-        if catches is None:
-            msy = self.estimates.set_index("parameter").at["MSY", "estimate"]
-            catches = default_catches(self.trajectory["catch"].iloc[-2], msy)
-        shape, seed = self.settings["shape"], self.settings["seed"]
-        return dataclasses.replace(
-            self,
-            projections=projection_table(self.draws, catches, years=years, shape=shape, seed=seed),
-            settings=self.settings | {"catches": catches, "years": years},
+    def project(
+        self,
+        catches: Sequence[float] | None = None,
+        *,
+        years: int = 10,
+        fishing: str | Sequence[str | float] | None = None,
+        intermediate_years: int | None = None,
+        intermediate_catch: float | Sequence[float] | None = None,
+    ) -> "Assessment":
+        """The same assessment under other scenarios, which `assess` describes. Nothing is refitted."""
+        return projected(
+            self, check_scenarios(catches, years, fishing, intermediate_years, intermediate_catch)
         )
 
     def summary(self) -> str:
-        parts = [self._status(), self._estimates(), self._priors(), self._checks(), self._options()]
-        return "\n\n".join(part for part in parts if part)
+        return summarise(self)
 
-    def _status(self) -> str:
-        shape, (first, *_, last, _) = self.settings["shape"], self.trajectory["year"]
-        curve = {value: name.title() for name, value in NAMED_SHAPES.items()}.get(shape)
-        method = "Bayesian state-space" if self.nll is None else "observation-error"
-        lines = [
-            f"{self.stock}, {first}-{last}: {method} {curve or f'Pella-Tomlinson (p = {shape:g})'} model, "
-            f"fitted to {', '.join(self.checks['index'])}."
-        ]
-        if self.fault:
-            lines.append(f"Do not use these numbers: {self.fault}.")
-        rows = self.estimates.set_index("parameter")
-        for name, side, column in (("B/B_MSY", "below", "below_b_msy"), ("F/F_MSY", "above", "above_f_msy")):
-            estimate, lower, upper = map(_number, rows.loc[name, ["estimate", "lower", "upper"]])
-            chance = _percent(self.kobe.loc[self.kobe[column], "probability"].sum())
-            lines.append(
-                f"{name} in {last} is {estimate} ({lower} to {upper}), {side} 1 with probability {chance}."
-            )
-        return "\n".join(lines)
 
-    def _estimates(self) -> str:
-        shown = ~self.estimates["parameter"].str.startswith(("B_next", "E_MSY"))
-        table = self.estimates.loc[shown, ["parameter", "estimate", "lower", "upper"]]
-        rows = [(name, *map(_number, values)) for name, *values in table.itertuples(index=False)]
-        basis = "Posterior medians and 95% intervals"
-        if self.nll is not None:
-            basis = f"Maximum likelihood (negative log-likelihood {self.nll:.4f}) and 95% bootstrap intervals"
-        return f"{basis}:\n{_aligned([tuple(table.columns), *rows])}"
+def _last_years(projections: pd.DataFrame, key: str) -> pd.DataFrame:
+    return (
+        projections.groupby(key, sort=False).tail(1).reset_index(drop=True)
+        if len(projections)
+        else projections
+    )
 
-    def _priors(self) -> str:
-        lines = [
-            f"  {name} ~ {prior}, 95% from {_number(lower)} to {_number(upper)}{' (default)' * default}"
-            for name, prior, lower, upper, default in self.priors.itertuples(index=False)
-        ]
-        if "initial_depletion" not in self.priors["parameter"].tolist():
-            first = self.trajectory["year"].iloc[0]
-            lines.append(f"  B/K in {first} is taken as {self.settings['initial_depletion']:g}")
-        if self.nll is None:
-            return "\n".join(["Priors:", *lines])
-        return "\n".join(["Assumed:", *lines, "  No process error, which the intervals and risks thus omit"])
 
-    def _checks(self) -> str:
-        lines = ["Checks:"]
-        if self.posterior_groups:
-            diverging = self.posterior_groups["sample_stats"]["diverging"].values
-            lines.append(
-                f"  R-hat up to {self.estimates['r_hat'].max():.3f}, effective size at least "
-                f"{self.estimates['ess'].min():,.0f}, {diverging.sum():,} of {diverging.size:,} draws "
-                "divergent"
-            )
-        for row in self.checks.to_dict("records"):
-            mase = f", hindcast MASE {_number(row['mase'])} (n = {row['hindcasts']})" * (row["hindcasts"] > 0)
-            lines.append(
-                f"  {row['index']}: RMSE {_number(row['rmse'])}, runs test p {_number(row['runs_p'])}{mase}"
-            )
-        if len(self.peels):
-            biomass, rate = self.mohn.to_dict("records")[:2]
-            rho = f"{biomass['rho']:+.3f} for B/B_MSY and {rate['rho']:+.3f} for F/F_MSY"
-            lines.append(
-                f"  Mohn's rho {rho if biomass['peels'] else 'unknown'}, from {biomass['peels']} of "
-                f"{len(self.peels)} peels"
-            )
-        return "\n".join(lines)
-
-    def _options(self) -> str:
-        header = ("catch", "B/B_MSY", "95% interval", "B < B_MSY", "F > F_MSY", "collapse", "outcome")
-        rows = [
-            (
-                f"{row['catch']:g}",
-                f"{row['end_b_ratio']:.2f}",
-                f"{row['end_b_ratio_lower']:.2f} to {row['end_b_ratio_upper']:.2f}",
-                *(_percent(row[name]) for name in ("p_below_b_msy", "p_above_f_msy", "p_collapse")),
-                row["outcome"],
-            )
-            for row in self.catch_options.to_dict("records")
-        ]
-        years = self.projections["year"]
-        return (
-            f"After a constant catch from {years.min()} to the end of {years.max()} "
-            f"(collapse is B below {COLLAPSE:g} B_MSY):\n{_aligned([header, *rows])}"
+def projected(result: Assessment, scenarios: Scenarios) -> Assessment:
+    settings, last_catch = result.settings, result.trajectory["catch"].iloc[-2]
+    msy = result.estimates.set_index("parameter").at["MSY", "estimate"]
+    catches = scenarios.catches or default_catches(last_catch, msy)
+    scenarios = dataclasses.replace(scenarios, catches=catches)
+    if settings["errors"] == "continuous":
+        tables = _continuous_future(result.final_state, scenarios, settings["seed"])
+    else:
+        future = Future(
+            result.draws, scenarios, last_catch=last_catch, shape=settings["shape"], seed=settings["seed"]
         )
+        tables = future.table(catches), future.table(scenarios.fishing), future.advice()
+    return dataclasses.replace(
+        result,
+        projections=tables[0],
+        fishing_projections=tables[1],
+        advice=tables[2],
+        settings=settings | scenarios.settings(),
+    )
 
 
-def _number(value: float) -> str:
-    if math.isnan(value):
-        return "unknown"
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:#.3g}".removesuffix(".")
+def _continuous_future(state: xr.Dataset | None, scenarios: Scenarios, seed: int) -> tuple[pd.DataFrame, ...]:
+    from fishweb.surplus._assess import continuous
 
-
-def _percent(probability: float) -> str:
-    return "<1%" if probability < 0.01 else ">99%" if probability > 0.99 else f"{probability:.0%}"
-
-
-def _aligned(rows: list[tuple[str, ...]]) -> str:
-    return text_table({header: cells for header, *cells in zip(*rows, strict=True)}, most_rows=len(rows))
+    if state is None:
+        return pd.DataFrame(), pd.DataFrame(), pd.DataFrame()
+    keywords = {"F_MSY": "f_msy_multiples", "current F": "f_multiples", None: "rates"}
+    rates = {
+        key: [one.size for one in scenarios.fishing if one.basis == basis] for basis, key in keywords.items()
+    }
+    table = continuous.project(
+        state,
+        catches=scenarios.catches or (),
+        years=scenarios.years,
+        intermediate=scenarios.intermediate,
+        seed=seed,
+        **rates,
+    )
+    table = table.loc[:, [*table.columns.drop("scenario"), "scenario"]]
+    by_rate = [table.loc[table["scenario"] == str(one)] for one in scenarios.fishing]
+    return (
+        table.loc[table["scenario"].str.startswith("catch")].reset_index(drop=True),
+        pd.concat(by_rate, ignore_index=True) if by_rate else pd.DataFrame(),
+        continuous.advise(state, intermediate=scenarios.intermediate),
+    )

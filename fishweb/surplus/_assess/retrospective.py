@@ -9,12 +9,13 @@ import pandas as pd
 from fishweb._core.errors import FishwebError
 from fishweb._core.progress import progress_bar
 from fishweb.surplus._assess.fit import Fit
-from fishweb.surplus._assess.quantities import central, fitted_indices, yearly
-from fishweb.surplus._assess.stock import FEWEST_YEARS, Stock
+from fishweb.surplus._assess.quantities import central, foreseen_indices, yearly
+from fishweb.surplus._assess.reading.records import FEWEST_YEARS
+from fishweb.surplus._assess.stock import Stock
 
 QUANTITIES = {"b_ratio": "B/B_MSY", "f_ratio": "F/F_MSY", "biomass": "B", "f": "F"}
 # The customary rule of thumb for long-lived species.
-_USUAL_RHO = (-0.15, 0.2)
+USUAL_RHO = (-0.15, 0.2)
 _FEWEST_HINDCASTS = 3
 
 
@@ -29,7 +30,7 @@ def retrospective(
     trajectory: pd.DataFrame,
     refit: Callable[[Stock], Fit],
     *,
-    shape: float,
+    shape: float | None,
     peels: int,
     progress: bool,
 ) -> Retrospective:
@@ -50,7 +51,7 @@ def retrospective(
             path = path.loc[:year, list(QUANTITIES)]
             rows.append((peel, year, "ok", *(path.loc[year] / full.loc[year, list(QUANTITIES)] - 1)))
             paths += [(peel, *row) for row in path.itertuples()]
-            hindcasts += [(peel, *row) for row in _hindcasts(fit, stock, year + 1)]
+            hindcasts += [(peel, *row) for row in _hindcasts(fit, stock, peeled, shape)]
     return Retrospective(
         pd.DataFrame(rows, columns=["peel", "last_year", "status", *(f"{name}_bias" for name in QUANTITIES)]),
         pd.DataFrame(paths, columns=["peel", "year", *QUANTITIES]),
@@ -62,7 +63,7 @@ def _attempt(refit: Callable[[Stock], Fit], stock: Stock) -> Fit | str:
     """The fit, or why there is none."""
     if stock.observed_years < FEWEST_YEARS:
         return f"fewer than {FEWEST_YEARS} years have an index value"
-    if not stock.catch.any():
+    if not (stock.reported > 0).any():
         return "there is no catch"
     try:
         fit = refit(stock)
@@ -71,13 +72,19 @@ def _attempt(refit: Callable[[Stock], Fit], stock: Stock) -> Fit | str:
     return fit.fault or fit
 
 
-def _hindcasts(fit: Fit, stock: Stock, year: int) -> list[tuple[str, int, float, float, float]]:
-    predicted = central(fit, fitted_indices)["fitted"].sel(year=year).values
-    position, rows = year - stock.years[0], []
-    for name, values, forecast in zip(stock.index_names, stock.index.T, predicted, strict=True):
+def _hindcasts(
+    fit: Fit, stock: Stock, peeled: Stock, shape: float | None
+) -> list[tuple[str, int, float, float, float]]:
+    """The first value of each index that the peel has not seen."""
+    positions, rows = peeled.known + stock.leads, []
+    ahead = stock.leads + stock.timing[positions, np.arange(len(positions))]
+    predicted = central(fit, lambda values: foreseen_indices(values, peeled, ahead, shape))["fitted"].values
+    for name, values, position, forecast in zip(
+        stock.index_names, stock.index.T, positions, predicted, strict=True
+    ):
         earlier = values[:position][np.isfinite(values[:position])]
         if len(earlier) and np.isfinite(values[position] * forecast):
-            rows.append((name, year, values[position], forecast, earlier[-1]))
+            rows.append((name, int(stock.years[position]), values[position], forecast, earlier[-1]))
     return rows
 
 
@@ -110,12 +117,13 @@ def diagnostic_warnings(peels: pd.DataFrame, mohn: pd.DataFrame, checks: pd.Data
             for status, rows in failed.groupby("status", sort=False)
         )
         found.append(f"{len(failed)} of {len(peels)} peels failed and are not in Mohn's rho ({causes}).")
-    rho = mohn["rho"].iloc[0]
-    if rho < _USUAL_RHO[0] or rho > _USUAL_RHO[1]:
-        found.append(
-            f"Mohn's rho for B/B_MSY is {rho:+.2f}: later data have revised the stock's status "
-            f"{'down' if rho > 0 else 'up'}, and may do so again."
-        )
+    rhos = mohn.set_index("quantity")["rho"]
+    for label, meaning in (("B/B_MSY", "the stock's status"), ("F/F_MSY", "the fishing pressure")):
+        if (rho := rhos.get(label, np.nan)) < USUAL_RHO[0] or rho > USUAL_RHO[1]:
+            found.append(
+                f"Mohn's rho for {label} is {rho:+.2f}: later data have revised {meaning} "
+                f"{'down' if rho > 0 else 'up'}, and may do so again."
+            )
     for name, p, mase, count in checks[["index", "runs_p", "mase", "hindcasts"]].itertuples(index=False):
         if p < 0.05:
             found.append(f"The fit stays above or below {name} for years on end (runs test p = {p:.2g}).")

@@ -1,15 +1,16 @@
 """Sampling the state-space model."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from fishweb.inference import Prior, sample, sampling_fault, sampling_warnings
+from fishweb.inference import Prior, as_prior, sample, sampling_fault, sampling_warnings
 from fishweb.surplus._assess.fit import Fit
-from fishweb.surplus._assess.model import assessment_model, is_variance, site_name
+from fishweb.surplus._assess.model import Refinements, is_variance, refined_model, site_name
+from fishweb.surplus._assess.priors import FREE_START
 from fishweb.surplus._assess.stock import Stock
 from fishweb.surplus._model.dynamics import trajectory
 from fishweb.surplus._model.production import highest_r
@@ -20,32 +21,53 @@ _DIMS = {
     "q": ["index"],
     "observation_sd": ["index"],
     "biomass": ["year"],
+    "catch": ["year"],
     "biomass_after_catch": ["year"],
     "abundance": ["year", "index"],
 }
 
 
 def fit_state_space(
-    stock: Stock, priors: Mapping[str, Prior], *, shape: float, initial_depletion: float, **sampling: Any
+    stock: Stock,
+    priors: Mapping[str, Prior],
+    *,
+    shape: float | None,
+    initial_depletion: float | None,
+    se_floor: float,
+    leaders: Mapping[str, Sequence[int]],
+    **sampling: Any,
 ) -> Fit:
     """`priors` is complete, as `with_defaults` makes it, and `sampling` holds options of `sample`."""
     numbered = {}
     for key, prior in priors.items():
         name, bracket, index = key.partition("[")
         numbered[f"{name}[{stock.index_names.index(index[:-1])}]" if bracket else name] = prior
+    numbered.setdefault("initial_depletion", as_prior(FREE_START))
     start = _start(stock, numbered, shape, initial_depletion)
+    refinements = Refinements(
+        timing=stock.timing if stock.timing.any() else None,
+        known=np.asarray(stock.known),
+        catch_spread=stock.catch_spread if stock.catch_spread.any() else None,
+        known_variance=stock.se**2 + se_floor**2,
+        factor=stock.factor,
+        q_leaders=tuple(leaders["q"]),
+        variance_leaders=tuple(leaders["observation_sd"]),
+        hold_start=np.asarray(initial_depletion is not None),
+    )
     arguments = {
         "catch": stock.catch,
         "index": stock.index,
         "priors": numbered,
-        "shape": np.asarray(shape),
-        "initial_depletion": np.asarray(initial_depletion),
+        "shape": np.asarray(1.0 if shape is None else shape),
+        "initial_depletion": np.asarray(initial_depletion or 1.0),
+        "refinements": refinements,
     }
+    scores = {"_scores": 0.0} | ({} if refinements.catch_spread is None else {"_catch_scores": 0.0})
     draw = functools.partial(
         sample,
-        assessment_model,
+        refined_model,
         arguments,
-        start=start | {"_scores": 0.0},
+        start=start | scores,
         dense_mass=list(start),
         dims=_DIMS,
         coords={"year": stock.years, "index": stock.index_names},
@@ -54,9 +76,10 @@ def fit_state_space(
     groups = draw(target_accept=0.9)
     if _divergent(groups) >= _TOLERABLE_DIVERGENCES:
         groups = draw(target_accept=0.99, description="Sampling again, with shorter steps")
-    if "initial_depletion" not in priors:
+    if initial_depletion is not None:
         groups["posterior"] = groups["posterior"].drop_vars("initial_depletion")
-    fault = sampling_fault(groups, ["r", "K", "process_sd", "observation_sd"])
+    main = ("r", "K", "process_sd", "observation_sd", "initial_depletion", "shape")
+    fault = sampling_fault(groups, [name for name in main if name in groups["posterior"]])
     return Fit(draws=groups["posterior"], groups=groups, fault=fault, warnings=sampling_warnings(groups))
 
 
@@ -65,15 +88,15 @@ def _divergent(groups: Mapping[str, xr.Dataset]) -> float:
 
 
 def _start(
-    stock: Stock, priors: Mapping[str, Prior], shape: float, initial_depletion: float
+    stock: Stock, priors: Mapping[str, Prior], shape: float | None, initial_depletion: float | None
 ) -> dict[str, Any]:
     """The least generous of the priors' upper quantiles under which the stock outlasts its catches."""
+    shape = float(priors["n"].quantile(0.5)) - 1 if shape is None else shape
     r, K = (priors[name].quantile(_START_LEVELS) for name in ("r", "K"))
     r = np.maximum(np.minimum(r, 0.95 * float(highest_r(shape))), priors["r"].quantile(0.001))
     K = np.maximum(np.minimum(K, 100 * stock.catch.sum()), priors["K"].quantile(0.001))
-    first = np.full_like(r, initial_depletion)
-    if "initial_depletion" in priors:
-        first = priors["initial_depletion"].quantile(_START_LEVELS)
+    drawn = priors["initial_depletion"].quantile(_START_LEVELS)
+    first = drawn if initial_depletion is None else np.full_like(r, initial_depletion)
     paths = np.asarray(trajectory(first, r, 1.0, shape, catch=stock.catch[:, None] / K)["biomass"])
     lowest = paths.min(0) / first
     if lowest.max() <= 0:
@@ -92,8 +115,10 @@ def _start(
             ratios = stock.index[:, column] / (K[best] * paths[:, best])
             value = np.nanmedian(ratios) if np.isfinite(ratios).any() else np.nan
             value = value if prior.bounds[0] < value < prior.bounds[1] else prior.quantile(0.5)
-        elif name in ("r", "K", "initial_depletion"):
+        elif name in ("r", "K") or (name == "initial_depletion" and initial_depletion is None):
             value = {"r": r, "K": K, "initial_depletion": first}[name][best]
+        elif name in ("n", "initial_depletion"):
+            value = prior.quantile(0.5)
         else:
             value = np.clip(0.01 if is_variance(name) else 0.1, *prior.quantile([0.01, 0.99]))
         start[site_name(name.replace("_variance", "_sd"), column)] = float(value)

@@ -23,10 +23,28 @@ _LAST_STATE_PRECISION = 1.0
 
 
 class Evidence(NamedTuple):
-    """What the indices say of ln(B/K) each year: summed inverse variances, and the mean times that."""
+    """What the indices say of ln(B/K), as the terms of a quadratic log density.
+
+    Attributes:
+        precision: The summed inverse variances that bear on each year's state.
+        weighted: The mean that they indicate, times that.
+        across: The precision that ties each state to the next, through values measured in between.
+        following: The precision that those values give the next state, which is not in `precision`.
+    """
 
     precision: Series
     weighted: Series
+    across: Series
+    following: Series
+
+
+def index_evidence(indicated: Array, weights: Array, timing: ArrayLike) -> Evidence:
+    """From each value's ln(B/K) and inverse variance, and the share of its year that had passed."""
+    before, after = weights * (1 - timing), weights * timing
+    weighted = (before * indicated).sum(1) + jnp.roll((after * indicated).sum(1), 1)
+    return Evidence(
+        (before * (1 - timing)).sum(1), weighted, (before * timing).sum(1), (after * timing).sum(1)
+    )
 
 
 def _positive(value: ArrayLike) -> Array:
@@ -46,16 +64,20 @@ def _least_depletion(removals: Series, r: ArrayLike, shape: ArrayLike) -> Series
 
 def _filtered(
     first: Array, slope: Series, intercept: Series, process_variance: Array, evidence: Evidence
-) -> tuple[Series, Series]:
-    """Kalman's mean and variance of each state, given the observations up to its year."""
+) -> tuple[Series, Series, Series]:
+    """Each state given the next and all earlier data: its gain on the next, its offset and its variance."""
+    tie = 1 / process_variance
 
-    def one_year(predicted: tuple[Array, Array], year: tuple[Array, ...]) -> tuple[tuple, tuple]:
-        slope, intercept, precision, weighted = year
-        kept = 1 / (1 + predicted[1] * precision)
-        mean, variance = kept * (predicted[0] + predicted[1] * weighted), kept * predicted[1]
-        return (slope * mean + intercept, slope**2 * variance + process_variance), (mean, variance)
+    def one_year(known: tuple[Array, Array], year: tuple[Array, ...]) -> tuple[tuple, tuple]:
+        slope, intercept, precision, weighted, across, following = year
+        own = known[0] + precision
+        variance = 1 / (own + tie * slope**2)
+        gain, pull = (tie * slope - across) * variance, known[1] + weighted - tie * slope * intercept
+        # Expanded so that nothing large cancels where the slope is steep.
+        passed = own * (tie + following) + tie * slope * (following * slope + 2 * across) - across**2
+        return (passed * variance, tie * intercept + gain * pull), (gain, pull * variance, variance)
 
-    return jax.lax.scan(one_year, (first, process_variance), (slope, intercept, *evidence))[1]
+    return jax.lax.scan(one_year, (tie, tie * first), (slope, intercept, *evidence))[1]
 
 
 def _retraced(least: Series, gain: Series, offset: Series) -> Series:
@@ -99,12 +121,11 @@ def log_depletions(
         intercept = spare + jnp.log(secant) - slope * x
 
         pull = is_last * _LAST_STATE_PRECISION
-        steadied = Evidence(evidence.precision + pull, evidence.weighted + pull * x)
-        mean, variance = _filtered(first, slope, intercept, process_sd**2, steadied)
-        predicted_variance = slope**2 * variance + process_sd**2
-        gain = variance * slope / predicted_variance / share
-        spread = process_sd * jnp.sqrt(variance / predicted_variance) / share
-        offset = spare + (mean - x) / share - gain * (slope * mean + intercept)
+        steadied = evidence._replace(
+            precision=evidence.precision + pull, weighted=evidence.weighted + pull * x
+        )
+        gain, offset, variance = _filtered(first, slope, intercept, process_sd**2, steadied)
+        gain, offset, spread = gain / share, spare + (offset - x) / share, jnp.sqrt(variance) / share
         spare = _retraced(floor, gain, offset + (step == _RELINEARISATIONS) * spread * scores)
         return (spare - ~active * jnp.log1p(least * jnp.exp(-spare)), spread), None
 

@@ -4,11 +4,31 @@ import pytest
 
 import fishweb
 from fishweb.surplus._assess.api import assess
+from fishweb.surplus._assess.reading.files import Files
+from fishweb.surplus._assess.reading.records import checked
+from fishweb.surplus._assess.stock import in_whole_years
 
 
 @pytest.fixture(scope="session")
 def example():
     return pd.read_csv(fishweb.datasets.path("assessment"))
+
+
+@pytest.fixture(scope="session")
+def faults(shared):
+    return shared.parent / "faults"
+
+
+@pytest.fixture(scope="session")
+def read():
+    """A stock as the yearly models get it, and the notices."""
+
+    def run(data, stock=None, **options):
+        records = checked(Files(data, **options).read(stock), beyond_catch=False)
+        found, notices = in_whole_years(records)
+        return found, " ".join([*records.notices, *notices])
+
+    return run
 
 
 @pytest.fixture(scope="session")

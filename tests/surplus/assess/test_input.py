@@ -5,12 +5,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fishweb import InputError
-from fishweb.surplus._assess.stock import read_stock
-
-
-def read(data, *, indices=None, stock=None, columns=None):
-    found, _, notices = read_stock(data, indices=indices, stock=stock, columns=columns)
-    return found, " ".join(notices)
 
 
 def with_value(table, year, column, value):
@@ -22,8 +16,7 @@ def with_value(table, year, column, value):
     [
         (lambda d: with_value(d, 2001, "catch", -3), {}, "catch of hake in 2001 is -3"),
         (lambda d: with_value(d, 2009, "cpue", 0), {}, "cpue of hake in 2009 is 0"),
-        (lambda d: with_value(d, 2001, "catch", np.nan), {}, "hake: the catch of 2001 is missing"),
-        (lambda d: d[d["year"] != 2001], {}, "hake: the catch of 2001 is missing"),
+        (lambda d: with_value(d, 1995, "year", 1895), {}, "hake: the catch is missing in 100 of the years"),
         (lambda d: with_value(d, 2004, "catch", 1.2e6), {}, "hake: the catch of 2004, 1.2e.06, is 7.. times"),
         (lambda d: d.assign(catch=0), {}, "hake: there is no catch"),
         (lambda d: d.assign(cpue=2), {}, "hake: the index cpue is 2 in every year from 1995 to 2024"),
@@ -66,13 +59,13 @@ def test_bad_input_names_the_stock_and_year(example, quick, change, options, mes
         quick(change(example.assign(stock="hake")), **options)
 
 
-def test_index_from_before_the_catch_is_cut_with_a_notice(example):
+def test_index_from_before_the_catch_is_cut_with_a_notice(example, read):
     stock, notices = read(example.assign(catch=example["catch"].where(example["year"] >= 2005)))
     assert (stock.years[0], stock.index[0, 0]) == (2005, example["cpue"][10])
     assert "cpue covers 1997-2024 but the catch only 2005-2024, so 8 of its values were left out" in notices
 
 
-def test_index_that_never_meets_the_catch_is_refused(example):
+def test_index_that_never_meets_the_catch_is_refused(example, read):
     early = example["year"] < 2005
     with pytest.raises(
         InputError, match=r"cpue has 0 values in the years of catch, 2005-2024 \(it covers 1997"
@@ -83,28 +76,28 @@ def test_index_that_never_meets_the_catch_is_refused(example):
         )
 
 
-def test_survey_after_the_last_catch_is_used(example):
+def test_survey_after_the_last_catch_is_used(example, read):
     stock, notices = read(with_value(example, 2024, "catch", np.nan))
     assert (stock.years[-1], len(stock.catch), notices) == (2024, 29, "")
     assert stock.index[-1].tolist() == example[["cpue", "survey"]].iloc[-1].tolist()
 
 
-def test_errors_of_an_index_are_not_taken_for_indices(example):
+def test_errors_of_an_index_are_not_taken_for_indices(example, read):
     extra = dict.fromkeys(["cpue_se", "Survey CV", "surveySD", "log_cpue", "effort"], example["cpue"])
     stock, notices = read(example.assign(**extra))
     assert stock.index_names == ("cpue", "survey")
-    assert "Columns not used: cpue_se, Survey CV, surveySD, log_cpue, effort" in notices
+    assert "Columns not used: surveySD, log_cpue, effort" in notices
     assert read(example, columns={"index": "survey"})[0].index_names == ("survey",)
 
 
-def test_one_stock_is_read_although_another_is_bad(example):
+def test_one_stock_is_read_although_another_is_bad(example, read):
     both = pd.concat([example.assign(stock="cod", catch=-1), example.assign(stock="hake")])
     assert read(both, stock="hake")[0].catch.tolist() == example["catch"].tolist()
 
 
 @settings(max_examples=15)
 @given(order=st.permutations(range(30)), gaps=st.sets(st.integers(0, 29), max_size=20))
-def test_values_keep_their_years_in_any_order_with_any_gaps(example, order, gaps):
+def test_values_keep_their_years_in_any_order_with_any_gaps(example, read, order, gaps):
     table = example.assign(cpue=example["cpue"].mask(example.index.isin(gaps)))
     stock, _ = read(table.iloc[order])
     np.testing.assert_array_equal(stock.index[:-1], table[["cpue", "survey"]])
@@ -114,9 +107,9 @@ def test_values_keep_their_years_in_any_order_with_any_gaps(example, order, gaps
 @pytest.mark.parametrize(
     "header", ["cpue_LCI", "Survey UCL", "survey_hauls", "cpue upper limit", "surveyTows", "index"]
 )
-def test_limits_counts_and_row_numbers_are_named_and_not_fitted(header):
+def test_limits_counts_and_row_numbers_are_named_and_not_fitted(read, header):
     years = np.arange(2000, 2012)
     data = pd.DataFrame({header: years - 1999, "year": years, "catch": 50.0, "cpue": 30 - years % 7})
     for indices in (None, ["cpue"]):
-        stock, _, notices = read_stock(data, indices=indices, stock=None, columns=None)
-        assert stock.index_names == ("cpue",) and f"Columns not used: {header}." in notices[0]
+        stock, notices = read(data, indices=indices)
+        assert stock.index_names == ("cpue",) and f"Columns not used: {header}." in notices

@@ -56,8 +56,8 @@ def test_bad_catch_options_are_refused(optimum, catches):
 
 def test_every_figure_has_labelled_axes(posterior, optimum):
     assert set(posterior.figures()) - set(optimum.figures()) == {"priors"}
-    assert len(posterior.figures()) == 7
-    for name in posterior.figures():
+    assert len(posterior.figures()) == 10
+    for name in set(posterior.figures()) - {"checklist"}:
         assert all(axes.get_xlabel() and axes.get_ylabel() for axes in posterior.plot(name).axes)
 
 

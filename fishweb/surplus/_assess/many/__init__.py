@@ -1,0 +1,1 @@
+"""Many stocks in one call, with a row for each."""

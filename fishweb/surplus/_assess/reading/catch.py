@@ -1,0 +1,126 @@
+"""One series of catch from fleets, discards and seasons."""
+
+import numpy as np
+import pandas as pd
+
+from fishweb._core.errors import InputError
+from fishweb._core.text import some
+from fishweb.surplus._assess.reading import names
+
+COLUMNS = ["year", "start", "length", "value", "se", "factor"]
+
+
+def total_catch(name: str, parts: dict[str, pd.DataFrame], notices: list[str]) -> pd.DataFrame:
+    """`COLUMNS` for each interval, from the first with a catch to the last. NaN is an unknown catch."""
+    fleets = {
+        fleet: _intervals(fleet, rows, notices) for fleet, rows in parts.items() if rows["value"].count()
+    }
+    fleets = {fleet: rows for fleet, rows in fleets.items() if len(rows)}
+    if not any((rows["value"] > 0).any() for rows in fleets.values()):
+        raise InputError(
+            f"{name}: there is no catch above zero, so nothing shows the stock's size. Add catches."
+        )
+    catch = next(iter(fleets.values())) if len(fleets) == 1 else _summed(name, fleets, notices)
+    known = np.flatnonzero(catch["value"].notna())
+    return catch.iloc[known[0] : known[-1] + 1].reset_index(drop=True)
+
+
+def by_year(catch: pd.DataFrame) -> pd.DataFrame:
+    """Seasons summed. A year with an unknown season is unknown, and errors are weighted by the catch."""
+    if catch["year"].is_unique:
+        return catch.assign(start=catch["year"].astype(float), length=1.0)
+    total = _added(catch, "year").reset_index()
+    lacking = catch["value"].isna().groupby(catch["year"]).any().to_numpy()
+    return total.assign(start=total["year"].astype(float), length=1.0, value=total["value"].mask(lacking))
+
+
+def _added(rows: pd.DataFrame, key: str) -> pd.DataFrame:
+    found = {"value": rows["value"].groupby(rows[key]).sum(min_count=1)}
+    for column in ("se", "factor"):
+        weights = rows["value"].where(rows[column].notna())
+        found[column] = (weights * rows[column]).groupby(rows[key]).sum() / weights.groupby(rows[key]).sum()
+    return pd.DataFrame(found)
+
+
+def _intervals(fleet: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
+    if rows["length"].any():
+        rows = rows.loc[rows["length"] > 0].assign(start=rows["year"] + rows["season"])
+        return _without_part_years(fleet, rows.sort_values("start").loc[:, COLUMNS], notices)
+    # Other rows are there for the sake of a survey.
+    seasons = np.unique(rows.loc[rows["value"].notna(), "season"])
+    rows = rows.loc[rows["season"].isin(seasons)].sort_values(["year", "season"])
+    if rows.dropna(subset="value")["year"].is_unique:
+        rows = rows.sort_values("value", kind="stable").drop_duplicates("year").sort_values("year")
+        return rows.assign(start=rows["year"].astype(float), length=1.0).loc[:, COLUMNS]
+    # A season may be dated by its start, its middle or its end.
+    steps = np.diff(rows["season"])[np.diff(rows["year"]) == 0]
+    count = round(1 / np.median(steps))
+    number = np.round((rows["season"] - seasons[0]) * count) + np.floor(seasons[0] * count + 0.005)
+    rows = rows.assign(start=rows["year"] + number.clip(upper=count - 1) / count, length=1 / count)
+    if not rows["start"].is_unique:
+        rows = rows.assign(start=rows["year"] + rows["season"])
+    return _tiled(fleet, _without_part_years(fleet, rows.loc[:, COLUMNS], notices), notices)
+
+
+def _without_part_years(fleet: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
+    """A first or last year that lacks seasons would pass for a year of little fishing."""
+    rows = rows.loc[rows["year"].between(*rows.loc[rows["value"].notna(), "year"].agg(["min", "max"]))]
+    covered = rows["length"].where(rows["value"].notna()).groupby(rows["year"]).sum()
+    for year, near in ((covered.index[0], covered.iloc[1:4]), (covered.index[-1], covered.iloc[-4:-1])):
+        if len(near) and covered[year] < near.min() - 1e-3:
+            notices.append(f"The {fleet} of {year} covers only part of that year, and was left out.")
+            rows = rows.loc[rows["year"] != year]
+    return rows
+
+
+def _tiled(fleet: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
+    """A season without a row or without catch joins its neighbour, so that each year is covered once."""
+    counts = rows.groupby("year").size()
+    if len(short := counts.index[counts < counts.median()]):
+        notices.append(
+            f"The {fleet} of {some(short)} has fewer seasons than usual, and the others count as no catch. "
+            "Add them as rows with a blank catch if they are unknown."
+        )
+    fished = (rows["value"] != 0).groupby(rows["year"]).transform("any")
+    rows = rows.loc[(rows["value"] != 0) | (~fished & ~rows["year"].duplicated())]
+    starts = rows["start"].where(rows["year"].duplicated(), rows["year"])
+    ends = np.minimum(starts.shift(-1).fillna(np.inf), rows["year"] + 1)
+    return rows.assign(start=starts, length=ends - starts)
+
+
+def _summed(name: str, fleets: dict[str, pd.DataFrame], notices: list[str]) -> pd.DataFrame:
+    intervals = pd.concat(fleets.values()).drop_duplicates(["start", "length"]).sort_values("start")
+    if (np.diff(intervals["start"]) < intervals["length"].iloc[:-1] - 1e-6).any():
+        notices.append("The parts of the catch have different seasons, so each was first summed by year.")
+        return _summed(name, {fleet: by_year(rows) for fleet, rows in fleets.items()}, notices)
+    wide = pd.DataFrame(
+        {fleet: rows.set_index("start")["value"] for fleet, rows in fleets.items()}
+    ).sort_index()
+    for fleet in wide:
+        others = wide.drop(columns=fleet).sum(axis=1)
+        adds_up = len(fleets) > 2 and np.allclose(wide[fleet].fillna(0), others, rtol=0.005)
+        if adds_up or (names.says_total(fleet) and (wide[fleet].fillna(np.inf) >= 0.995 * others).all()):
+            notices.append(
+                f"{fleet} is the total of {some(wide.columns.drop(fleet))}, so it alone is the catch."
+            )
+            return fleets[fleet]
+    ratios = (wide.iloc[:, 0] / wide.iloc[:, 1]).dropna()
+    if len(ratios) > 2 and any(np.allclose(ratios, unit, rtol=0.01) for unit in (1e3, 1e-3)):
+        raise InputError(
+            f"{name}: {' and '.join(wide.columns[:2])} are one catch in two units, so they cannot be summed. "
+            "Choose one with --column catch=HEADER, or columns={'catch': HEADER}."
+        )
+    notices.append(f"The catch is the sum of {some(fleets, 12)}.")
+    for fleet in wide:
+        known = wide[fleet].notna()
+        lacking = ~known & wide.notna().any(axis=1)
+        # A fleet may begin late or stop early, but discards were there before anyone counted them.
+        if not names.says_discards(fleet):
+            lacking &= known.cummax() & known[::-1].cummax()[::-1]
+        if lacking.any():
+            years = some(np.unique(np.floor(wide.index[lacking])).astype(int))
+            notices.append(
+                f"{fleet} has no value in {years}, which counts as no catch. Fill in any that there was."
+            )
+    total = _added(pd.concat(fleets.values(), ignore_index=True), "start")
+    return intervals.loc[:, ["year", "start", "length"]].join(total, on="start")

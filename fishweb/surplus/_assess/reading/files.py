@@ -1,0 +1,269 @@
+"""The user's files, opened once, from which any stock's records are then read."""
+
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from fishweb._core.errors import InputError, check_count, unknown_name
+from fishweb._core.text import some
+from fishweb.io import Table, TableSource
+from fishweb.io._cells import Cells, fold, fold_punctuation, label
+from fishweb.io._open import open_cells
+from fishweb.io._select import chosen_stocks
+from fishweb.surplus._assess.reading import names
+from fishweb.surplus._assess.reading.catch import by_year, total_catch
+from fishweb.surplus._assess.reading.layout import Layout, find_layout, first_of, with_year_column
+from fishweb.surplus._assess.reading.records import Records
+from fishweb.surplus._assess.reading.roles import Placed, find_roles
+from fishweb.surplus._assess.reading.series import Reader
+
+Sources: TypeAlias = TableSource | Sequence[TableSource] | Mapping[str, TableSource]
+_ROLES = ("year", "catch", "index", "stock", "series", "value")
+_MOST_FILES = 50
+
+
+def listed(given: Any) -> list[str]:
+    """One name or several."""
+    return [] if given is None else [str(name) for name in np.ravel(np.asarray(given, dtype=object))]
+
+
+class Files:
+    """`assess` describes the arguments. With `drop_zeros`, an index's zeros are left out and not refused."""
+
+    def __init__(
+        self,
+        data: Sources,
+        *,
+        indices: Sequence[str] | None = None,
+        columns: Mapping[str, Any] | None = None,
+        ignore: Sequence[str] | None = None,
+        first_year: int | None = None,
+        last_year: int | None = None,
+        drop_zeros: bool = False,
+    ) -> None:
+        self._indices, self._ignore = _checked_indices(indices), listed(ignore)
+        self._columns, self._drop_zeros = _checked_columns(columns), drop_zeros
+        self._years = _checked_years(first_year, last_year)
+        sources = _titled(data)
+        self._opened = [
+            (title, self._open(source, title, alone=len(sources) == 1)) for title, source in sources
+        ]
+        for role in ("year", "stock", "series", "value"):
+            header, first = self._columns.get(role), self._opened[0][1]
+            if header and not any(cells.find(header) for _, cells in self._opened):
+                raise first.lacks(f"column {header!r}", f"Choose one with {first.file._mapping(role)}.")
+
+    def _open(self, source: TableSource, title: str, *, alone: bool) -> Cells:
+        roles = ["year", "catch", "stock", *([] if self._indices else ["index"])]
+        headers = [part for role in roles for part in self._columns.get(role, role).split("+")]
+
+        def check(sheet: Cells) -> None:
+            layout = find_layout(sheet, title, self._columns, alone=alone)
+            if alone:
+                find_roles([layout], self._columns, self._indices, ())
+
+        cells = open_cells(source, {fold_punctuation(name) for name in (*headers, *self._indices)}, check)
+        if isinstance(source, pd.DataFrame) and not alone:
+            cells.name = f"The DataFrame {title!r}"
+        return with_year_column(cells, self._columns)[0]
+
+    def settings(self) -> dict[str, Any]:
+        """The options that narrow the data, where any were given."""
+        years = zip(("first_year", "last_year"), self._years, strict=True)
+        found: dict[str, Any] = {name: year for name, year in years if np.isfinite(year)}
+        return found | ({"ignore": self._ignore} if self._ignore else {})
+
+    def stocks(self) -> list[str]:
+        """The names in the column of stocks, in the order in which they first appear."""
+        found = (
+            cell for _, cells in self._opened if (own := self._stock_column(cells)) for cell in own.cells
+        )
+        return [label(cell) for cell in dict.fromkeys(found) if cell is not None]
+
+    def check_stock_columns(self) -> None:
+        for _, cells in self._opened:
+            if not self._stock_column(cells) or not self.stocks():
+                remedy = f"Choose one with {cells.file._mapping('stock')}, or assess it as one stock."
+                raise cells.lacks("column that names its stocks", remedy)
+
+    def _stock_column(self, cells: Cells) -> Any:
+        return first_of(cells, self._columns.get("stock", "stock"))
+
+    def read(self, stock: str | None) -> Records:
+        layouts, alone = [], len(self._opened) == 1
+        if stock is None and len(every := sorted(set(self.stocks()))) > 1:
+            raise InputError(
+                f"{' with '.join(cells.name for _, cells in self._opened)} holds {len(every)} stocks "
+                f"({some(every)}). Choose one with --stock NAME, or stock=NAME; or take them all with "
+                "--all-stocks, or assess_stocks."
+            )
+        for title, cells in self._opened:
+            column = self._stock_column(cells)
+            # A file without the column, such as one survey's, belongs to whichever stock is chosen.
+            asked = [stock] if stock is not None and (column or not self.stocks()) else None
+            own = chosen_stocks(dataclasses.replace(cells, notices=list(cells.notices)), column, asked, False)
+            layouts.append(find_layout(own, title, self._columns, alone=alone))
+        found = [
+            cell for layout in layouts if layout.stock for cell in layout.stock.cells if cell is not None
+        ]
+        return self._records(layouts, label(found[0]) if found else None)
+
+    def _records(self, layouts: list[Layout], stock: str | None) -> Records:
+        roles = find_roles(layouts, self._columns, self._indices, self._ignore)
+        reader = Reader(roles, layouts, stock, notices := list(roles.notices))
+        tables = list(reader.tables.values())
+        name = stock or _file_name(tables[0])
+        catch = total_catch(name, self._parts(reader, roles.catch, is_catch=True), notices)
+        if not catch["year"].is_unique and any(one.layout.cells.file.fractional_years for one in roles.catch):
+            notices.append("The catch has several rows a year, which were summed.")
+            catch = by_year(catch)
+        indices = {
+            index: _timed(index, rows, notices)
+            for index, rows in self._parts(reader, roles.indices, is_catch=False).items()
+        }
+        settings = {}
+        for layout, table in zip(layouts, tables, strict=True):
+            settings[table.name] = self._reading(layout, table, reader)
+            # In a database's export most columns are beside the point.
+            if (unused := settings[table.name]["unused"]) and not table.exported:
+                place = f" in {table.name}" * (len(tables) > 1)
+                notices.append(
+                    f"Columns not used{place}: {some(unused, 30)}."
+                    + " Name the indices to use others." * (not self._indices)
+                )
+        notices = [*(notice for table in tables for notice in table.notices), *notices]
+        return Records(name, catch, indices, tuple(dict.fromkeys(notices)), settings)
+
+    def _parts(self, reader: Reader, series: list[Placed], *, is_catch: bool) -> dict[str, pd.DataFrame]:
+        """The rows of each series and fleet, joined over the files that have it."""
+        found: dict[str, pd.DataFrame] = {}
+        for one in series:
+            rows = reader.observations(one, is_catch=is_catch, drop_zeros=self._drop_zeros)
+            rows = rows.loc[rows["year"].between(*self._years)]
+            fleets = rows.loc[rows["value"].notna(), "fleet"].unique()
+            # An index that every fleet's row repeats is one index.
+            agree = not is_catch and len(fleets) > 1 and _repeated_by_fleets(rows)
+            for fleet in fleets if len(fleets) > 1 and not agree else [""]:
+                own = rows.loc[rows["fleet"] == fleet] if fleet else rows
+                own = own.loc[own["fleet"].isin(fleets)] if len(fleets) == 1 else own
+                name = f"{one.name}_{fleet}" if fleet else one.name
+                name = next((known for known in found if fold(known) == fold(name)), name)
+                earlier = [found[name]] if name in found else []
+                found[name] = _joined(one, [*earlier, own]) if earlier or agree else own
+        return found
+
+    def _reading(self, layout: Layout, table: Table, reader: Reader) -> dict[str, Any]:
+        used = [one for one in reader.roles.used() if one.layout is layout and one not in reader.idle]
+        idle = {one.slot.column.header for one in reader.idle if one.layout is layout}
+        idle -= {one.slot.column.header for one in used}
+        unused = [*table.unused, *sorted(idle)]
+        sources = {role: source for role, source in table.settings["used"].items() if role not in idle}
+        if layout.long:
+            taken = {one.slot.labels for one in used}
+            unused += [slot.name for slot in layout.slots if slot.labels not in taken and not slot.implied]
+        else:
+            renamed = {one.slot.column.header: one.name for one in used}
+            sources = {renamed.get(role, role): source for role, source in sources.items()}
+        found = {key: value for key, value in table.settings.items() if key != "columns"}
+        return (
+            found
+            | ({"columns": self._columns} if self._columns else {})
+            | {"used": sources, "unused": unused}
+        )
+
+
+def _repeated_by_fleets(rows: pd.DataFrame) -> bool:
+    values = rows.dropna(subset="value").groupby(["year", "season"])["value"]
+    return bool(values.nunique().max() == 1 and values.size().max() > 1)
+
+
+def _joined(one: Placed, parts: list[pd.DataFrame]) -> pd.DataFrame:
+    rows = pd.concat(parts, ignore_index=True).sort_values("value", kind="stable")
+    known = rows.dropna(subset="value").drop_duplicates(["year", "season", "value"])
+    for year in np.sort(known.loc[known.duplicated(["year", "season"]), "year"])[:1]:
+        raise InputError(
+            f"{one.layout.cells.name} and an earlier file both have {one.name}, with different values in "
+            f"{year}. Keep one of them, or head them differently, as {one.name}_a and {one.name}_b."
+        )
+    return rows.drop_duplicates(["year", "season"]).sort_values(["year", "season"])
+
+
+def _timed(name: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
+    """An index's values, each at its time: the one given, or the middle of its interval, or its row's."""
+    rows = rows.loc[rows["value"].notna()]
+    if not rows["year"].is_unique and rows.groupby("year")["value"].nunique().max() == 1:
+        notices.append(f"The index {name} repeats one value through each year, so it counts once a year.")
+        rows = rows.drop_duplicates("year").assign(season=0.0, length=0.0)
+    times = rows["time"].to_numpy()
+    lacking = np.isnan(times)
+    if lacking.all():
+        times = (rows["year"] + rows["season"] + rows["length"] / 2).to_numpy()
+    elif lacking.any():
+        usual = np.nanmedian(times % 1)
+        notices.append(
+            f"The index {name} has no time in {some(rows['year'][lacking])}, so its usual {usual:.3g} of the "
+            "way through the year was used."
+        )
+        times = np.where(lacking, rows["year"] + usual, times)
+    found = {"year": np.floor(times + 1e-9).astype(int), "time": times}
+    found |= {column: rows[column].to_numpy() for column in ("value", "se", "factor")}
+    order = np.argsort(times, kind="stable")
+    return pd.DataFrame({column: values[order] for column, values in found.items()})
+
+
+def _file_name(table: Table) -> str:
+    path = table.settings.get("path", "")
+    return table.name.replace(path, Path(path).name, 1)
+
+
+def _titled(data: Any) -> list[tuple[str, TableSource]]:
+    """Each table with the name that may tell what it holds."""
+    if isinstance(data, Mapping):
+        sources = [(str(title), source) for title, source in data.items()]
+    else:
+        sources = [
+            (_title(source, number), source)
+            for number, source in enumerate(data if isinstance(data, list | tuple) else [data], 1)
+        ]
+    if not 1 <= len(sources) <= _MOST_FILES:
+        raise InputError(f"The data are {len(sources):,} tables; give from 1 to {_MOST_FILES}.")
+    return sources
+
+
+def _title(source: Any, number: int) -> str:
+    if not isinstance(source, str | os.PathLike):
+        return f"table{number}"
+    sheet = getattr(source, "sheet", None)
+    return sheet if isinstance(sheet, str) and not sheet.isdecimal() else Path(source).stem
+
+
+def _checked_indices(indices: Any) -> list[str]:
+    given = listed(indices)
+    folded = ["year", "catch", "stock", *(name.strip().casefold() for name in given)]
+    if len(set(folded)) < len(folded):
+        raise InputError(f"The indices are {', '.join(given)}; name each once, and not year, catch or stock.")
+    return given
+
+
+def _checked_columns(columns: Any) -> dict[str, str]:
+    if not isinstance(columns or {}, Mapping):
+        raise InputError(f"columns is {columns!r}; give a mapping such as {{'year': 'Yr'}}.")
+    found = {}
+    for role, header in (columns or {}).items():
+        if fold(str(role)) not in _ROLES and not (names.companion(str(role)) or [""])[0]:
+            raise unknown_name("column role", role, [*_ROLES, "catch_se", "INDEX_se", "INDEX_time"])
+        found[fold(role) if fold(role) in _ROLES else role] = "+".join(listed(header))
+    return found
+
+
+def _checked_years(first: int | None, last: int | None) -> tuple[float, float]:
+    low = -np.inf if first is None else check_count("first_year", first, least=0)
+    high = np.inf if last is None else check_count("last_year", last, least=0)
+    if low > high:
+        raise InputError(f"first_year is {first}, after last_year {last}. Swap them.")
+    return low, high

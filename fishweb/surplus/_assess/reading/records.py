@@ -1,0 +1,179 @@
+"""A stock's catch and indices as they were recorded, before any model has its say."""
+
+import dataclasses
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishweb._core.errors import InputError, check_number, unknown_name
+from fishweb._core.text import some
+
+FEWEST_YEARS = 5
+MOST_YEARS = 200
+MOST_INDICES = 20
+_PERIOD = re.compile(r"(.+):\s*(\d*)\s*(-?)\s*(\d*)")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Records:
+    """One stock.
+
+    Attributes:
+        name: The stock's, or the file's.
+        catch: `year, start, length, value, se, factor` for each interval. NaN is an unknown catch.
+        indices: `year, time, value, se, factor` for each value. `se` is the standard error of the log
+            and `factor` multiplies the estimated spread; both are NaN where none was given.
+        notices: What was assumed or left out.
+        readings: What was read from each file, by its name.
+    """
+
+    name: str
+    catch: pd.DataFrame
+    indices: dict[str, pd.DataFrame]
+    notices: tuple[str, ...]
+    readings: dict[str, Any]
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.name}: {problem}")
+
+    def noting(self, notices: list[str], **changes: Any) -> "Records":
+        return dataclasses.replace(self, notices=(*self.notices, *notices), **changes)
+
+    def series_named(self, name: str, kind: str, *, with_catch: bool = False) -> str:
+        known = [*["catch"] * with_catch, *self.indices]
+        for own in sorted(known, key=lambda own: own != name):
+            if own.casefold() == str(name).strip().casefold():
+                return own
+        raise unknown_name(f"series in {kind}:", name, known)
+
+    def with_factors(self, factors: Mapping[str, float]) -> "Records":
+        """`factors` multiply the spread of a series in some years, as `{"catch:1950-1970": 3}`."""
+        series = {"catch": self.catch} | self.indices
+        for key, factor in factors.items():
+            match = _PERIOD.fullmatch(key)
+            if match is None or not (match[2] or match[4]):
+                raise InputError(f"The sd factor {key!r} is malformed. Write it like catch:1950-1970.")
+            name = self.series_named(match[1], "the sd factors", with_catch=True)
+            rows, first = series[name], float(match[2] or "-inf")
+            within = rows["year"].between(first, float(match[4] or "inf") if match[3] else first)
+            if not within.any():
+                raise self.error(f"{name} has no value in the years of the sd factor {key!r}. Correct them.")
+            factor = check_number(f"The sd factor {key}", factor, least=0.001, most=1000)
+            series[name] = rows.assign(factor=rows["factor"].fillna(1) * np.where(within, factor, 1))
+        return dataclasses.replace(self, catch=series.pop("catch"), indices=series)
+
+
+def as_setting(readings: dict[str, Any]) -> dict[str, Any]:
+    """The setting `data`: one file's reading, or those of several by name."""
+    return next(iter(readings.values())) if len(readings) == 1 else readings
+
+
+def checked(records: Records, *, beyond_catch: bool) -> Records:
+    """Without the indices that cannot be used, and unless `beyond_catch`, cut to the years of catch."""
+    years = records.catch["year"]
+    first, last = int(years.iloc[0]), int(years.iloc[-1])
+    every = np.concatenate([years, *(rows["year"] for rows in records.indices.values() if beyond_catch)])
+    if np.ptp(every) >= MOST_YEARS or len(records.indices) > MOST_INDICES:
+        span = f"catch runs from {first} to {last}"
+        if last - first < MOST_YEARS <= np.ptp(every):
+            span = f"data run from {every.min()} to {every.max()}"
+        raise records.error(
+            f"the {span}, with {len(records.indices)} indices; the limits are {MOST_YEARS} years and "
+            f"{MOST_INDICES} indices. Check the years, or keep fewer."
+        )
+    gaps = gap_years(records)
+    if 2 * len(gaps) > last - first + 1:
+        raise records.error(
+            f"the catch is missing in {len(gaps)} of the years {first}-{last} ({some(gaps, 4)}), too many to "
+            "estimate. Check the years, or give estimates, or 0 where there was none."
+        )
+    notices, kept, seen = [], {}, set()
+    for name, whole in records.indices.items():
+        inside = whole.loc[whole["year"].between(first, last + 1)]
+        used = whole if beyond_catch and len(inside) else inside
+        covers = f"covers {whole['year'].min()}-{whole['year'].max()}"
+        if used["year"].nunique() < 2:
+            found = f"has {len(used)} value{'s' * (len(used) != 1)} in the years of catch, {first}-{last}"
+            notices.append(
+                f"The index {name} {found}{f' (it {covers})' * (len(whole) > len(used))}, and was left out."
+            )
+            continue
+        if used["value"].nunique() == 1:
+            raise records.error(
+                f"the index {name} is {used['value'].iloc[0]:g} in every year from {used['year'].min()} to "
+                f"{used['year'].max()}, so its error cannot be estimated. Check the column, or leave it out."
+            )
+        if len(used) < len(whole):
+            notices.append(
+                f"The index {name} {covers} but the catch only {first}-{last}, so {len(whole) - len(used)} "
+                "of its values were left out."
+                + f" If fishing began before {first}, set the initial depletion."
+                * int(whole["year"].min() < first)
+            )
+        kept[name] = _with_every_error(f"index {name}", used, notices)
+        seen |= set(inside["year"])
+    if len(seen) < FEWEST_YEARS:
+        raise records.error(
+            f"only {len(seen)} of the years of catch, {first}-{last}, have an index value; "
+            f"at least {FEWEST_YEARS} are needed. {' '.join(notices) or 'Add more years.'}"
+        )
+    return records.noting(notices, catch=_with_every_error("catch", records.catch, notices), indices=kept)
+
+
+def _with_every_error(name: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
+    for column in ("se", "factor"):
+        lacking = rows[column].isna() & (rows["value"] > 0)
+        if lacking.any() and rows[column].count():
+            usual = rows[column].median()
+            notices.append(
+                f"The {name} has no {'standard error' if column == 'se' else 'stdevfac'} in "
+                f"{some(rows.loc[lacking, 'year'].unique())}, so its median of {usual:.3g} was used."
+            )
+            rows = rows.assign(**{column: rows[column].mask(lacking, usual)})
+    return rows
+
+
+def gap_years(records: Records) -> np.ndarray:
+    """The years whose catch is unknown, in whole or in part."""
+    years, unknown = records.catch["year"].to_numpy(), records.catch["value"].isna().to_numpy()
+    return np.union1d(np.setdiff1d(np.arange(years[0], years[-1] + 1), years), years[unknown])
+
+
+def doubtful_zeros(records: Records) -> list[int]:
+    """Years without catch between years of real fishing, which may well be years without a report."""
+    catch = records.catch.groupby("year")["value"].sum(min_count=1).dropna()
+    fished = catch.where(catch > 0)
+    around = np.minimum(fished.ffill(), fished.bfill())
+    return list(catch.index[(catch == 0) & (around > 0.1 * fished.median())])
+
+
+def check_largest_catch(records: Records, *, refuse: bool) -> list[str]:
+    """Catch a slip of the unit, which would otherwise set the whole scale of the stock."""
+    catch = records.catch.groupby("year")["value"].sum()
+    second, largest = np.sort(catch)[-2:]
+    if second == 0 or largest <= 5 * second:
+        return []
+    found = f"catch of {catch.idxmax()}, {largest:g}, is {largest / second:,.0f} times the next largest"
+    if refuse and largest > 50 * second:
+        raise records.error(
+            f"the {found}. Check its unit; if it is right, fit the state-space model with a prior for K."
+        )
+    return [f"The {found} and sets the scale of the stock. Check it."]
+
+
+def series_table(records: Records) -> pd.DataFrame:
+    """A row for the catch and for each index, which says what the model was given."""
+    found = []
+    for name, rows in ({"catch": records.catch} | records.indices).items():
+        rows = rows.loc[rows["value"].notna()]
+        years, timing = rows["year"], (rows["time"] - rows["year"]).median() if "time" in rows else np.nan
+        errors = rows["se"].mean(), bool(rows["factor"].nunique() > 1)
+        found.append(
+            (name, years.min(), years.max(), len(rows), years.value_counts().median(), timing, *errors)
+        )
+    return pd.DataFrame(
+        found, columns=["series", "first_year", "last_year", "values", "per_year", "timing", "se", "factors"]
+    )

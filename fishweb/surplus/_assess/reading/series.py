@@ -1,0 +1,139 @@
+"""Reading the series that have a role, each with its errors and times beside it."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishweb._core.text import some
+from fishweb.io import Table, read_roles
+from fishweb.surplus._assess.reading.layout import Layout
+from fishweb.surplus._assess.reading.roles import Placed, Roles
+from fishweb.surplus._assess.reading.timing import LENGTH, SEASON
+
+_KEY = ["fleet", "year", "season"]
+_LARGEST_LOG_ERROR = 3.0
+
+
+@dataclasses.dataclass
+class Reader:
+    """The tables of one stock. `idle` collects the companions that turned out to be something else."""
+
+    roles: Roles
+    layouts: list[Layout]
+    stock: str | None
+    notices: list[str]
+    idle: list[Placed] = dataclasses.field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.tables = {id(layout): self._read(layout) for layout in self.layouts}
+
+    def _role(self, one: Placed) -> str:
+        return "catch" if self.roles.catch == [one] and not one.slot.labels else one.slot.column.header
+
+    def _read(self, layout: Layout) -> Table:
+        places = {"year": layout.year, "stock": layout.stock}
+        places |= {column.header: column for column in layout.labels}
+        kinds: dict[str, Any] = {role: "year" if role == "year" else "text" for role in places}
+        for role, header in (("season", SEASON), ("length", LENGTH)):
+            for column in layout.cells.find(header):
+                places[role], kinds[role] = column, "number"
+        key = ["stock", *(column.header for column in layout.labels), "year", "season"]
+        for one in self.roles.used():
+            if one.layout is layout:
+                places[self._role(one)], kinds[self._role(one)] = one.slot.column, "number"
+        # A label may be blank where others tell the series apart, as beside "catch" in a column of fleets.
+        cells = layout.cells
+        if len(layout.labels) > 1:
+            filled = {
+                id(c): dataclasses.replace(c, cells=["" if x is None else x for x in c.cells])
+                for c in layout.labels
+            }
+            cells = dataclasses.replace(cells, columns=[filled.get(id(c), c) for c in cells.columns])
+        stock_kind = {"stock": kinds.pop("stock")}
+        return read_roles(
+            cells,
+            kinds,
+            optional=stock_kind,
+            columns={role: column.header for role, column in places.items() if column is not None},
+            key=[role for role in key if role in places],
+        )
+
+    def rows(self, one: Placed) -> pd.DataFrame:
+        """`fleet, year, season, length, value`, indexed by the rows of its table."""
+        layout, frame = one.layout, self.tables[id(one.layout)].frame
+        labels = [frame[column.header].to_numpy(object) for column in layout.labels]
+        own = np.ones(len(frame), bool)
+        for texts, wanted in zip(labels, one.slot.labels or (), strict=False):
+            own &= texts == wanted
+        fleets = ["_".join(filter(None, texts)) for texts in zip(*labels, strict=True)]
+        found = {
+            "fleet": np.array(fleets if labels and not layout.long else [""] * len(frame), dtype=object),
+            "year": frame["year"].to_numpy(),
+            "season": frame["season"].to_numpy() if "season" in frame else np.zeros(len(frame)),
+            "length": frame["length"].to_numpy() if "length" in frame else np.zeros(len(frame)),
+            "value": frame[self._role(one)].to_numpy(),
+        }
+        return pd.DataFrame({name: values[own] for name, values in found.items()}, np.flatnonzero(own))
+
+    def observations(self, one: Placed, *, is_catch: bool, drop_zeros: bool = False) -> pd.DataFrame:
+        """A series' `rows`, checked, with `se`, `factor` (of its spread) and `time`."""
+        rows = self.rows(one)
+        values = rows["value"].to_numpy()
+        wrong = values < 0 if is_catch or drop_zeros else values <= 0
+        for at in np.flatnonzero(wrong)[:1]:
+            raise self._refusal(one, rows, int(at), is_catch)
+        if not is_catch and (values == 0).any():
+            self.notices.append(
+                f"The index {one.name} is 0 in {some(rows['year'][values == 0].unique())}. Zero has no log, "
+                "so that was left out, which flatters the stock if it was truly scarce."
+            )
+            rows["value"] = np.where(values == 0, np.nan, values)
+        own = self.roles.companions.get("catch", {}) if is_catch else {}
+        beside = {
+            kind: self._beside(rows, other, kind)
+            for kind, other in (own | self.roles.companions.get(one.name, {})).items()
+        }
+        blank = np.full(len(rows), np.nan)
+        errors = beside.get("se", blank)
+        errors = np.where(np.isnan(errors), np.sqrt(np.log1p(beside.get("cv", blank) ** 2)), errors)
+        times = beside.get("time", rows["year"].to_numpy() + (beside.get("month", blank) - 0.5) / 12)
+        return rows.assign(se=errors, factor=beside.get("stdevfac", blank), time=times)
+
+    def _refusal(self, one: Placed, rows: pd.DataFrame, at: int, is_catch: bool) -> Exception:
+        table, role, value = self.tables[id(one.layout)], self._role(one), rows["value"].iloc[at]
+        rule = "must be above zero, as its log is fitted. Correct it, or leave it blank"
+        if is_catch:
+            rule = "cannot be negative. Correct it"
+        whose = f" of {self.stock}" if self.stock else ""
+        found = f"the {one.name if one.slot.labels else role}{whose} in {rows['year'].iloc[at]} is {value:g}"
+        return table.error(rows.index[at], role, f"{found}, but {rule}.{table.missing_advice(value)}")
+
+    def _beside(self, rows: pd.DataFrame, other: Placed, kind: str) -> np.ndarray:
+        """A companion's value for each row, or NaN throughout if it cannot be what its header says."""
+        given = self.rows(other).dropna(subset="value")
+        exact = dict(zip(zip(*(given[name] for name in _KEY), strict=True), given["value"], strict=True))
+        yearly = dict(zip(given["year"], given["value"], strict=True)) if given["year"].is_unique else {}
+        keys = zip(*(rows[name] for name in _KEY), strict=True)
+        values = np.array([exact.get(key, yearly.get(key[1], np.nan)) for key in keys], float)
+        values[rows["value"].isna().to_numpy()] = np.nan
+        years = rows["year"].to_numpy()
+        if kind == "time" and not (np.abs(values - 0.5) > 0.5).any():
+            values = years + values
+        wrong, meaning = {
+            "time": ((values < years.min() - 100) | (values > years.max() + 100), "a time in decimal years"),
+            "month": ((values < 1) | (values > 12), "a month"),
+            "stdevfac": (values < 0, "a factor of the spread"),
+            "se": ((values < 0) | (values > _LARGEST_LOG_ERROR), "the standard error of a log"),
+            "cv": ((values < 0) | (values > 2 * _LARGEST_LOG_ERROR), "a CV as a fraction"),
+        }[kind]
+        if wrong.any():
+            at, table = int(wrong.argmax()), self.tables[id(other.layout)]
+            self.notices.append(
+                f"{table.name}: {other.name} is {values[at]:g} in {years[at]}, which cannot be {meaning}, so "
+                f"none of its values was used.{table.missing_advice(values[at])}"
+            )
+            self.idle.append(other)
+            return np.full(len(rows), np.nan)
+        return values if kind in ("time", "month") else np.where(values > 0, values, np.nan)
