@@ -129,7 +129,8 @@ def evaluate(
     job = Job(plan, simulation, starts, limits, correlation, replicates)
 
     data, trends = job.statistics(job.tally(identity, where), random=random, max_risk=max_risk)
-    data["best"], place = verdict.choose(data, [stock.name for stock in plan.stocks], plan.choices)
+    names = [stock.name for stock in plan.stocks]
+    data["best"], place = verdict.choose(data, names, plan.choices)
     place |= wanted
     first_year = 1 if fit is None else int(fit.schedule["year"].iloc[-1]) + 1
     settings |= {
@@ -151,7 +152,8 @@ def evaluate(
         *verdict.failures(data, replicates),
         *limits.warnings,
         *_other_catches(plan, batch, starts),
-        *verdict.doubts(data, trends, plan.stocks, settings),
+        *(verdict.doubts_of_safety(data, names, replicates, max_risk) if random else ()),
+        *verdict.doubts_of_best(data, trends, plan.stocks, settings),
         *cautions(plan.web, batch.varied),
     ]
     kept = job.samples(place, min(samples, replicates), first_year)
@@ -232,5 +234,6 @@ def _other_catches(plan: Plan, batch: Batch, starts: Starts) -> Iterator[str]:
         if its.stock and its.stock.caught and outputs[its.stock.caught] > 0 < outputs[its.stock.biomass]
     ]
     if rates:
-        remedy = " To stop the fleets, add --set effort=0." * ("effort" in others and not plan.has("effort"))
+        can_stop = "effort" in others and not plan.has("effort") and len(ruled) == len(plan.ruled)
+        remedy = " To stop the fleets, add --set effort=0." * can_stop
         yield f"Other fishing lands {some(rates)}, which the rule adds to and cannot stop.{remedy}"

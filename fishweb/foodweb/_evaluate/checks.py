@@ -9,8 +9,13 @@ from fishweb.foodweb._evaluate.paths import NOISE_KEYS
 from fishweb.foodweb._evaluate.plan import Plan
 from fishweb.foodweb._evaluate.stocks import Fishery, fisheries_of
 
+_COLUMNS = ("total_yield", "safe", "best", "replicate")
+
 
 def refuse_impossible(plan: Plan, drawn: Container[str]) -> None:
+    for name in (*plan.grid.axes, *plan.wandering, *(stock.biomass for stock in plan.stocks)):
+        if name in _COLUMNS:
+            raise InputError(f"The model has a {name} of its own, and evaluate needs that name. Rename it.")
     for fishery in fisheries_of(plan.model):
         own = [path for path, its in plan.given.items() if (its.kind, its.owner) == ("rule", fishery.name)]
         if own and fishery not in plan.ruled:
@@ -83,7 +88,10 @@ def idle_settings(plan: Plan) -> Iterator[str]:
     for path in plan.given:
         if cause := _why_idle(plan, path):
             yield f"{path} has no effect, since {cause}."
+    levers = [fishery.lever for fishery in plan.ruled]
     for fishery in plan.ruled:
+        if fishery.lever.endswith(".effort") and plan.fixed.get("effort") == 0 and "effort" not in levers:
+            yield f"{fishery.rule} has no effect, since effort is 0, and that multiplies every fleet's."
         if plan.has(fishery.lever):
             yield f"{fishery.lever} applies only until the first survey; {fishery.rule} sets it from then on."
 

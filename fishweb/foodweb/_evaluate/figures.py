@@ -74,9 +74,9 @@ def tradeoff(
     """The yields of two `species` under each rule. With one, its yield against the largest risk."""
     settings, stocks, web = result.settings, result.settings["stocks"], result.web
     data, notes = _held(result, at, settings["choices"] or result.data["status"].dims)
-    names = _species(result, species, 2 if len(stocks) > 4 else 4)
+    names = _species(result, species, 4) if species or len(stocks) <= 4 else result._by_interest()
     caught = [its for name in names if (its := stocks[name]["yield"]) and (species or data[its].max() > 0)]
-    if len(names) > 2 and not species:
+    if len(caught) > 2 and not species:
         ruled = [stocks[name]["yield"] for name in settings["levers"] if name in stocks]
         caught.sort(key=lambda name: name not in ruled)
     up, across = (caught or [stocks[names[0]]["biomass"]])[0], caught[1] if len(caught) > 1 else None
@@ -103,6 +103,10 @@ def tradeoff(
                 rasterized=len(x) > 5000,
                 **look,
             )
+    if across and not safe.all():
+        known = np.flatnonzero(np.isfinite(x + y))
+        edge = known[frontier(x[known], y[known])]
+        panel.plot(x[edge], y[edge], color="0.6", linestyle="--", linewidth=1, label="frontier of all rules")
     among = np.flatnonzero((safe if across else data["failed"].values.ravel() == 0) & np.isfinite(x + y))
     edge = among[frontier(x[among] * (1 if across else -1), y[among])]
     if len(edge):
@@ -132,20 +136,26 @@ def risk(
     shown = [str(path) for path, size in sizes.items() if size > 1 and path not in (at or {})][:2]
     if not shown:
         raise InputError("A figure needs at least one varied path that is not held at a value.")
-    (data, notes), names = _held(result, at, shown), _species(result, species, 6)
-    figure, axes = panels(len(names), columns=2 if len(names) < 5 else 3, size=(4.6, 3.9))
+    (data, notes), names = _held(result, at, shown), _species(result, species, 5)
+    risks = {capitalised(result.web._model.label(name)): (data[f"{name}.risk"], name) for name in names}
+    if len(stocks := list(result.settings["stocks"])) > 2 and not species:
+        risks = {"The largest of any species": (largest_risk(data, stocks), None)} | risks
+    figure, axes = panels(len(risks), columns=2 if len(risks) < 5 else 3, size=(4.4, 3.9))
     axis, best = [data[path].values for path in shown], np.nonzero(data["best"].transpose(*shown).values)
-    for panel, name in zip(axes, names, strict=True):
-        values = data[f"{name}.risk"].transpose(*shown).values
+    cells = None
+    for panel, (words, (chance, name)) in zip(axes, risks.items(), strict=True):
+        values = chance.transpose(*shown).values
         if len(shown) == 2:
-            _map(panel, axis, values.T, most)
-            marked = axis[0][best[0]], axis[1][best[1]]
+            cells, marked = _map(panel, axis, values.T, most), (axis[0][best[0]], axis[1][best[1]])
         else:
-            _curve(panel, axis[0], values, data[f"{name}.risk_se"].values, most)
+            _curve(panel, axis[0], values, data[f"{name}.risk_se"].values if name else 0 * values, most)
             marked = axis[0][best[0]], values[best]
-        panel.plot(*marked, **_BEST, clip_on=False, zorder=5) if result.settings["choices"] else None
-        panel.set(title=capitalised(result.web._model.label(name)), xlabel=_axis_label(result, shown[0]))
+        if result.settings["choices"] and len(best[0]):
+            panel.plot(*marked, **_BEST, clip_on=False, zorder=5)
+        panel.set(title=words, xlabel=_axis_label(result, shown[0]))
         panel.set_ylabel(_axis_label(result, shown[1]) if len(shown) == 2 else _RISK)
+    if cells:
+        figure.colorbar(cells, ax=axes, label=_RISK, format=PercentFormatter(1), aspect=30)
     handles = [Line2D([], [], color="k", ls="--", lw=1, label=f"{100 * most:g}% risk")]
     handles += [Line2D([], [], **_BEST, label="the best rule")] * bool(
         len(best[0]) and result.settings["choices"]
@@ -158,14 +168,14 @@ def risk(
     return figure
 
 
-def _map(panel: Axes, axes: list[np.ndarray], values: np.ndarray, most: float) -> None:
+def _map(panel: Axes, axes: list[np.ndarray], values: np.ndarray, most: float) -> Any:
     edges = [np.concatenate([axis[:1], (axis[1:] + axis[:-1]) / 2, axis[-1:]]) for axis in axes]
     colours = colormaps["Oranges"].with_extremes(bad="#BBBBBB")
     mesh = panel.pcolormesh(*edges, values, cmap=colours, vmin=0, vmax=1, alpha=0.8, rasterized=True)
-    panel.figure.colorbar(mesh, label=_RISK, format=PercentFormatter(1))
     if (values < most).any() and (values >= most).any():
         # Between the cells, since a line at the level itself would pass through the safe ones.
         panel.contour(*axes, values >= most, [0.5], colors="k", linestyles="--", linewidths=1)
+    return mesh
 
 
 def _curve(panel: Axes, axis: np.ndarray, values: np.ndarray, errors: np.ndarray, most: float) -> None:

@@ -90,7 +90,10 @@ class Job:
             units |= {output: plan.web._unit(output) for output in (biomass, caught) if output}
             units |= dict.fromkeys([f"{name}.risk", f"{name}.collapse_probability"], "")
             units |= {f"{name}.variability": ""} if caught else {}
-        units |= {fishery.mean: plan.web._unit(fishery.lever) for fishery in plan.ruled} | {"total_yield": ""}
+        units |= {fishery.mean: plan.web._unit(fishery.lever) for fishery in plan.ruled}
+        units |= {
+            name: "" for name in names if name not in units and name.endswith((".capped", "total_yield"))
+        }
         columns = {name: (means[name], unit) for name, unit in units.items()}
         columns |= {f"{name}_se": (errors[name], unit) for name, unit in units.items()}
         for name, biomass, _ in plan.stocks:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fishweb._core.errors import InputError
 from fishweb._core.progress import in_parts
 from fishweb._core.text import some
 from fishweb.foodweb._evaluate.plan import Plan
@@ -41,8 +42,8 @@ class _Unfished:
                 again = FixedYears(self.batch, years, round(0.6 * years)).run_from(
                     varied[:, slow], state[:, slow]
                 )
-            found["mean"][:, slow] = again["mean"]
-        return {"today": today, "unfished": found["mean"][self.rows]}
+            found["mean"][:, slow], found["drifting"][slow.copy()] = again["mean"], again["drifting"]
+        return {"today": today, "unfished": found["mean"][self.rows], "drifting": found["drifting"]}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -93,10 +94,21 @@ class Limits:
         )
         found = gather(blocks, count)
         names, now, unfished = [stock.name for stock in stocks], found["today"], found["unfished"]
+        if np.isnan(unfished).all():
+            raise InputError(
+                "The default limits need the web without fishing, whose run failed. Look for an absurd "
+                f"value, or give {some(f'{name}.limit' for name in names)}."
+            )
         lost = unfished <= _LOST * now
         limits = SHARE * np.where(lost, now, unfished)
         table = dict(zip(names, limits.reshape(len(names), webs.size, starts.count), strict=True))
-        return cls(plan, webs, table, _warnings(names, limits, lost, ~lost & (unfished < _LOW * now)))
+        warnings = _warnings(names, limits, lost, ~lost & (unfished < _LOW * now))
+        if found["drifting"].any():
+            warnings += (
+                f"Without fishing, the web is still changing after {_LONGER * _YEARS:,} years, so the "
+                "default limits are rough. Give SPECIES.limit for those that matter.",
+            )
+        return cls(plan, webs, table, warnings)
 
     def at(self, points: np.ndarray, draws: np.ndarray) -> np.ndarray:
         """(limit and collapse limit, stocks, runs)"""

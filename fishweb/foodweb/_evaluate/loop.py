@@ -9,19 +9,20 @@ import dataclasses
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from fishweb import _lanes
+from fishweb.foodweb._evaluate.control import Control, Named
 from fishweb.foodweb._evaluate.noise import lognormal, varied_within
-from fishweb.foodweb._evaluate.own_rule import HISTORY, OwnRule
+from fishweb.foodweb._evaluate.own_rule import HISTORY
 from fishweb.foodweb._evaluate.paths import NOISE_KEYS, SURVEY_KEYS
 from fishweb.foodweb._evaluate.plan import Plan
 from fishweb.foodweb._evaluate.quota import Quotas, take_quotas
-from fishweb.foodweb._evaluate.stocks import Fishery, Stock
+from fishweb.foodweb._evaluate.stocks import Stock
 from fishweb.foodweb._models.interface import Model
 from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._solvers.steps import Year
@@ -31,42 +32,13 @@ YEARS_AT_ONCE = 10
 BAD_ADVICE, QUOTA_UNSOLVED = 100, 101
 STATUS_NAMES = dict(enumerate(_status.NAMES)) | {BAD_ADVICE: "bad_advice", QUOTA_UNSOLVED: "quota_unsolved"}
 CAUSES = _status.CAUSES | {
-    "invalid": "its draw of the parameters failed within the fitted years, or without fishing",
+    "invalid": "the run of its fitted years, or that without fishing for its limits, failed; "
+    "look for an absurd value, or give each SPECIES.limit",
     "bad_advice": "a rule gave a negative or undefined number; bound it with jnp.clip",
     "quota_unsolved": "no fishing mortality was found that takes a quota; look for a jump in the yield",
 }
 _LEAST_DEPTH = 3  # So that the usual lags share their compiled code.
 _CODE = _lanes.versions(Path(__file__).parent, packages=())
-Named = dict[Any, Any]
-
-
-class Control(NamedTuple):
-    """A fishery under a rule."""
-
-    fishery: Fishery
-    others: tuple[str, ...]  # The stocks that it watches besides its own.
-    quota: bool  # Whether its advice is a quota anywhere on the grid.
-    own: OwnRule | None
-
-    @property
-    def watched(self) -> tuple[str, ...]:
-        return (*([self.fishery.name] if self.fishery.stock else []), *self.others)
-
-    @property
-    def settings(self) -> list[str]:
-        keys = ["implementation_sd", *("quota", "max_change", "max_fishing") * self.quota]
-        if self.own:
-            keys += self.own.uses("setting")
-        else:
-            keys += ["target", *("trigger", "cutoff") * bool(self.fishery.stock)]
-            keys += [f"{name}.{key}" for name in self.others for key in ("trigger", "cutoff", "factor")]
-        return [f"{self.fishery.rule}.{key}" for key in keys]
-
-
-def hockey_stick(seen: Array, trigger: Array, cutoff: Array) -> Array:
-    """A trigger of 0 is none, and one at the cutoff is a step."""
-    rising = (seen - cutoff) / jnp.where(trigger > cutoff, trigger - cutoff, 1)
-    return jnp.where((seen >= trigger) | (trigger == 0), 1, jnp.where(seen > cutoff, rising, 0))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -150,6 +122,7 @@ class ClosedYear:
             *(stock.caught for stock in self.stocks if stock.caught),
             *(control.fishery.lever for control in self.controls),
             *self.wandering,
+            *(("capped", control.fishery.name) for control in self.controls if control.quota),
             *(("seen", stock.name, 0) for stock in self.watched),
         )
 
@@ -191,7 +164,7 @@ class ClosedYear:
         orders: Named = {}  # A fishing rate or a catch.
         for control in self.controls:
             name, lever, rule = control.fishery.name, control.fishery.lever, control.fishery.rule
-            active[name], advice = self._is_active(control, old, s), self._advice(control, seen, old, s)
+            active[name], advice = control.is_active(old, s), control.advice(seen, old, s)
             sound = ~active[name] | ((advice >= 0) & (advice < jnp.inf))
             state = _failed(state, ~sound, BAD_ADVICE)
             new["advice", name] = jnp.where(active[name] & sound, advice, 0)
@@ -244,41 +217,6 @@ class ClosedYear:
                 seen["seen", name, age] = jnp.where(old["year"] > lag, old["seen", name, age], now)
         return seen
 
-    def _is_active(self, control: Control, old: Named, s: Named) -> Array:
-        """Whether every survey that a rule needs has come."""
-        active = old["year"] >= 1
-        for name in control.watched:
-            waiting = old["year"] < s[f"{name}.rule.lag"]
-            if name in control.others and not control.own:
-                waiting &= s[f"{control.fishery.rule}.{name}.trigger"] > 0
-            active &= ~waiting
-        return active
-
-    def _advice(self, control: Control, seen: Named, old: Named, s: Named) -> Array:
-        name, rule = control.fishery.name, control.fishery.rule
-        previous = old["advice", name]
-        if control.own:
-            known = {("setting", key, 0): s[f"{rule}.{key}"] for key in control.own.uses("setting")}
-            known |= {("previous", "previous", 0): previous, ("year", "year", 0): old["year"] + 1}
-            advice = control.own(seen | known)
-        else:
-            advice = s[f"{rule}.target"]
-            if control.fishery.stock:
-                advice *= hockey_stick(seen["seen", name, 0], s[f"{rule}.trigger"], s[f"{rule}.cutoff"])
-            for other in control.others:
-                trigger, cutoff, factor = (
-                    s[f"{rule}.{other}.{key}"] for key in ("trigger", "cutoff", "factor")
-                )
-                advice *= 1 + (factor - 1) * (1 - hockey_stick(seen["seen", other, 0], trigger, cutoff))
-        if not control.quota:
-            return advice
-        quota = advice if control.own else advice * jnp.maximum(seen["seen", name, 0], 0)
-        change = s[f"{rule}.max_change"] * previous
-        # Else a closed fishery could never open again. Unsound advice stays unsound.
-        limited = (previous > 0) & (quota >= 0) & (quota < jnp.inf)
-        quota = jnp.where(limited, jnp.clip(quota, previous - change, previous + change), quota)
-        return jnp.where(s[f"{rule}.quota"] > 0, quota, advice)
-
     def _with_quotas(
         self, year: Year, values: Array, state: Array, orders: Named, active: Named, old: Named, s: Named
     ) -> tuple[Array, Named]:
@@ -311,7 +249,9 @@ class ClosedYear:
 
         first = jnp.where(quotas.applies, guess, jnp.stack([values[row] for row in rows]))
         fishing, record, met = take_quotas(solve, quotas, first, values[len(self.model.paths)], year.recorded)
-        taking = {its.lever: value for its, value in zip(fisheries, fishing, strict=True)}
+        capped = (quotas.applies & (fishing >= quotas.most_fishing)).astype(fishing.dtype)
+        taking: Named = {its.lever: fishing[row] for row, its in enumerate(fisheries)}
+        taking |= {("capped", its.name): capped[row] for row, its in enumerate(fisheries)}
         return _failed(record, ~met, QUOTA_UNSOLVED), taking
 
     def _remembered(self, old: Named, new: Named, active: Named, s: Named) -> Named:

@@ -63,16 +63,20 @@ class Evaluation(Result):
         return self.data.isel(choose(self.data, list(self.settings["stocks"]), self.settings["choices"])[1])
 
     def _featured(self, most: int) -> list[str]:
-        """The stocks, top down. Of many, those under a rule, then those at risk, then the most landed."""
+        """The stocks from the top down, or the most interesting if there are too many."""
+        stocks = self.settings["stocks"]
+        return list(reversed(stocks)) if len(stocks) <= most else self._by_interest()[:most]
+
+    def _by_interest(self) -> list[str]:
+        """First the stocks that a rule watches, then those at risk, then the most landed."""
         stocks = self.settings["stocks"]
 
-        def interest(name: str) -> tuple[bool, float, float]:
+        def interest(name: str) -> tuple[float, ...]:
             caught = self.data[stocks[name]["yield"]].max() if stocks[name]["yield"] else 0.0
-            risk = self.data[f"{name}.risk"].fillna(0).mean()
-            return name in self.settings["levers"], float(risk), float(np.nan_to_num(caught))
+            risks = self._point[f"{name}.risk"], self.data[f"{name}.risk"].fillna(0).mean()
+            return f"{name}.seen" in self.samples, *np.nan_to_num([*map(float, risks), float(caught)])
 
-        names = list(reversed(stocks))
-        return names if len(names) <= most else sorted(names, key=interest, reverse=True)[:most]
+        return sorted(reversed(stocks), key=interest, reverse=True)
 
     @property
     def _years(self) -> str:

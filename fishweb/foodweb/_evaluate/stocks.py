@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from fishweb.foodweb._community import is_fishing
 from fishweb.foodweb._models.interface import Model
 
 
@@ -55,10 +56,6 @@ def fisheries_of(model: Model) -> tuple[Fishery, ...]:
 
 def levers_of(model: Model) -> tuple[str, ...]:
     """Every parameter that is zero when nothing is fished."""
-    named = (
-        path
-        for path in model.paths
-        if path.rpartition(".")[2] in ("fishing", "effort")
-        and not {"diet", "vulnerability"} & set(path.split(".")[1:-1])
+    return tuple(
+        path for path in dict.fromkeys([*model.fishing_paths, *model.paths]) if is_fishing(model, path)
     )
-    return tuple(dict.fromkeys([*model.fishing_paths, *named]))

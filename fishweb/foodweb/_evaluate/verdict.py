@@ -13,6 +13,7 @@ from fishweb.foodweb._evaluate.stocks import Stock
 
 _CONFIDENCE = 0.95
 _FALLING = 0.05  # Between the halves of the judged years, as a share of the mean.
+_OFTEN = 0.05
 
 
 def largest_risk(data: xr.Dataset, stocks: Sequence[str]) -> xr.DataArray:
@@ -67,27 +68,40 @@ def failures(data: xr.Dataset, replicates: int) -> Iterator[str]:
             )
 
 
-def doubts(
+def doubts_of_safety(data: xr.Dataset, stocks: Sequence[str], replicates: int, most: float) -> Iterator[str]:
+    """Where chance may have decided the marks."""
+    safe, best, risk = data["safe"].values, data["best"].values, largest_risk(data, stocks).values
+    needed, level = math.ceil(math.log(1 - _CONFIDENCE) / math.log(1 - most)), f"{100 * most:g}%"
+    more = f"More replicates would tell, as with --replicates {4 * replicates}."
+    highest, lowest = highest_risk(risk, replicates), 1 - highest_risk(1 - risk, replicates)
+    if replicates < needed:
+        yield (
+            f"{counted(replicates, 'replicate')} cannot show that a risk is below {level}, so the verdict is "
+            f"in doubt. Use at least --replicates {needed}, and 1,000 for advice."
+        )
+    elif (unsure := safe & (highest >= most)).any():
+        where = (
+            f"At {unsure.sum():,} of the {counted(int(safe.sum()), 'safe point')}, the"
+            if safe.size > 1
+            else "The"
+        )
+        of_best = (
+            f" That of the best rule could be {highest[best].max():.1%}." if (unsure & best).any() else ""
+        )
+        yield f"{where} risk is within Monte Carlo error of {level}.{of_best * (safe.size > 1)} {more}"
+    elif not safe.any() and ((lowest < most) & (data["failed"].values == 0)).any():
+        yield f"Nothing is marked safe, but the least risk is within Monte Carlo error of {level}. {more}"
+
+
+def doubts_of_best(
     data: xr.Dataset, trends: xr.Dataset, stocks: Sequence[Stock], settings: Mapping[str, Any]
 ) -> Iterator[str]:
-    replicates, most, best = settings["replicates"], settings["max_risk"], data["best"].values
-    names = [stock.name for stock in stocks]
-    if settings["random"] and data["safe"].any():
-        needed = math.ceil(math.log(1 - _CONFIDENCE) / math.log(1 - most))
-        bound = highest_risk(largest_risk(data, names).values, replicates)
-        if replicates < needed:
+    best = data["best"].values
+    for name, _, _ in stocks if best.any() else ():
+        if f"{name}.capped" in data and (share := data[f"{name}.capped"].values[best].max()) >= _OFTEN:
             yield (
-                f"{counted(replicates, 'replicate')} cannot show that a risk is below {100 * most:g}%, so "
-                f"every safe mark is in doubt. Use at least --replicates {needed}, and 1,000 for advice."
-            )
-        elif (unsure := data["safe"].values & (bound >= most)).any():
-            of_best = (
-                f" That of the best rule could be {bound[best].max():.1%}." if (unsure & best).any() else ""
-            )
-            yield (
-                f"At {unsure.sum():,} of the {counted(int(data['safe'].sum()), 'safe point')}, the risk "
-                f"is within Monte Carlo error of {100 * most:g}%.{of_best} More replicates would tell, "
-                f"as with --replicates {4 * replicates}."
+                f"Under the best rule, {name}.rule.max_fishing keeps the catch below the quota in "
+                f"{share:.0%} of years, so the rule may owe its safety to that cap."
             )
     falling = [
         name

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,8 @@ class Simulation:
 
     def records(self, runs: Runs) -> Iterator[np.ndarray]:
         """A few years at a time, as (years, rows, runs). The status in the last of all is the run's."""
-        batch, year, count = self.batch, self.year, len(runs.replicates)
+        year: Any = self.year  # An engine needs only its sizes.
+        batch, count = self.batch, len(runs.replicates)
         given = np.zeros((1, year.given, count))
         known = [*batch.values(runs.varied).values(), batch.rtol, batch.max_steps, 1.0, *runs.settings]
         for row, values in enumerate(known):
@@ -55,14 +56,14 @@ class Simulation:
         carry[0], carry[rows] = np.where(sound, _status.OK, _status.INVALID), runs.start
         named = slice(1, 1 + len(year.model.states))
         underflow = Underflow(batch, carry[named])
-        batch.engines_used.add(engines.engine_for(year, batch.engine))  # pyright: ignore[reportArgumentType]
+        batch.engines_used.add(engines.engine_for(year, batch.engine))
         for first in range(0, self.years, YEARS_AT_ONCE):
             years = min(YEARS_AT_ONCE, self.years - first)
             for row, normals in streams.items():
                 draws[row, :years] = normals.next(years)
             if runs.roots is not None:
                 draws[: len(year.born)] = mixed(runs.roots, runs.groups, draws[: len(year.born)], first == 0)
-            record = engines.repeat(year, batch.engine, given, carry, years)  # pyright: ignore[reportArgumentType]
+            record = engines.repeat(year, batch.engine, given, carry, years)
             carry = record[-1, : year.carried]
             returned = underflow.check(record[:, named], carry[named], np.arange(count))
             carry[0, returned & (carry[0] == _status.OK)] = _status.UNDERFLOW
@@ -73,7 +74,7 @@ class Simulation:
         """For each group, the mean and the sum of squares of each of `quantities`, and counts."""
         year, stocks = self.year, self.year.stocks
         biomass, caught = [its.biomass for its in stocks], [its.caught for its in stocks if its.caught]
-        rows = [year.row(name) for name in (*biomass, *caught, *(its.fishery.lever for its in year.controls))]
+        rows = [year.row(name) for name in self._averaged.values()]
         of_biomass, of_yield = slice(len(biomass)), slice(len(biomass), len(biomass) + len(caught))
         count, half = len(runs.replicates), self.judged // 2
         total, trend = np.zeros((len(rows), count)), np.zeros((len(biomass), count))
@@ -103,13 +104,22 @@ class Simulation:
         return _by_group(np.bincount(runs.groups), status[order], values[:, order], below[..., order])
 
     @property
+    def _averaged(self) -> dict[str, Any]:
+        """The columns that are plain means, biomasses and yields first, with what each is the mean of."""
+        stocks, controls = self.year.stocks, self.year.controls
+        outputs = [*(its.biomass for its in stocks), *(its.caught for its in stocks if its.caught)]
+        return {
+            **{name: name for name in outputs},
+            **{its.fishery.mean: its.fishery.lever for its in controls},
+            **{f"{its.fishery.name}.capped": ("capped", its.fishery.name) for its in controls if its.quota},
+        }
+
+    @property
     def quantities(self) -> list[str]:
         """What each replicate comes to, in the order of the rows of a block."""
         stocks = self.year.stocks
         return [
-            *(stock.biomass for stock in stocks),
-            *(stock.caught for stock in stocks if stock.caught),
-            *(control.fishery.mean for control in self.year.controls),
+            *self._averaged,
             *(f"{stock.name}.variability" for stock in stocks if stock.caught),
             *(
                 f"{stock.name}.{name}"
