@@ -115,7 +115,7 @@ def _read_model(sheet: Sheet) -> dict[str, Any]:
         sheet.names(named := basics.pop("group"), "group"),
         sheet.numbers(kind := basics.pop("type"), "type"),
     )
-    for at in np.flatnonzero(~((types <= 1) | (types == DETRITUS) | (types == FLEET))):
+    for at in np.flatnonzero(~((types <= 1) | (types == DETRITUS) | (types == FLEET))).tolist():
         raise sheet.cells.error(
             kind,
             at,
@@ -240,7 +240,7 @@ def _read_diet(sheet: Sheet, groups: Sequence[str], types: np.ndarray) -> np.nda
         if eater in eaters[:at]:
             raise InputError(f"{sheet.name} has two columns for {groups[eater]}. Keep one of them.")
         diet[np.array(rows), eater] = np.nan_to_num(sheet.numbers(column))
-    if lacking := [groups[at] for at in np.flatnonzero(types < 1) if at not in eaters]:
+    if lacking := [groups[at] for at in np.flatnonzero(types < 1).tolist() if at not in eaters]:
         raise InputError(f"{sheet.name} has no column for {some(lacking)}. Give each consumer's diet.")
     sheet.describe("predators", columns)
     # The table reader takes last rows without numbers for notes. Here they are food that nothing eats.

@@ -38,7 +38,7 @@ def read_stanzas(parts: Sheet, species: Sheet, groups: Sequence[str]) -> tuple[S
     counts = species.numbers(column, "nstanzas") if (column := species.find("nstanzas")) else None
     found = []
     for row, (number, title) in enumerate(zip(numbers, titles, strict=True)):
-        own = sorted(np.flatnonzero(owners == number), key=lambda at: first[at])
+        own = sorted(np.flatnonzero(owners == number).tolist(), key=lambda at: first[at])
         if counts is not None and counts[row] != len(own) and not np.isnan(counts[row]):
             raise species.cells.error(
                 species.needed("nstanzas"), row, f"{parts.name} gives {title} {len(own)}. Make the two agree."
@@ -73,11 +73,9 @@ def read_stanzas(parts: Sheet, species: Sheet, groups: Sequence[str]) -> tuple[S
 
 def _flags(sheet: Sheet, header: str) -> np.ndarray:
     column = sheet.take(sheet.needed(header), header)
-    meanings = dict.fromkeys(("true", "t", "1", "yes"), True) | dict.fromkeys(
-        ("false", "f", "0", "no"), False
-    )
+    yes, no = ("true", "t", "1", "yes"), ("false", "f", "0", "no")
     words = ["false" if cell is None else label(cell).lower() for cell in column.cells]
     for at, word in enumerate(words):
-        if word not in meanings:
+        if word not in yes + no:
             raise sheet.cells.error(column, at, f"{shown(column.cells[at])} is unclear. Write TRUE or FALSE.")
-    return np.array([meanings[word] for word in words])
+    return np.array([word in yes for word in words])

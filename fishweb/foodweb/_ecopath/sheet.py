@@ -72,7 +72,7 @@ class Sheet:
 
     def complete(self, header: str, *, whole: bool = False, kind: str = "non-negative") -> np.ndarray:
         values = self.numbers(column := self.needed(header), header, kind)
-        for at in np.flatnonzero(np.isnan(values) | (whole & (values != np.round(values)))):
+        for at in np.flatnonzero(np.isnan(values) | (whole & (values != np.round(values)))).tolist():
             raise self.cells.error(column, at, f"give a {'whole ' * whole}number here.")
         return values
 

@@ -100,7 +100,7 @@ def _check_quantities(inputs: Inputs) -> None:
 
 def _check_cells(matrix: np.ndarray, rows: tuple[str, ...], columns: tuple[str, ...], what: str) -> None:
     for row, column in np.argwhere(~_AMOUNT.holds(matrix))[:1]:
-        _check(matrix[row, column], _AMOUNT, what.format(row=rows[row], column=columns[column]))
+        _check(float(matrix[row, column]), _AMOUNT, what.format(row=rows[row], column=columns[column]))
 
 
 def _check_diets(inputs: Inputs) -> None:
