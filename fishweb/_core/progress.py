@@ -102,6 +102,12 @@ class _Forecast:
             notice(f"{self._description} will take about {needed} more at this pace. {self._advice}".rstrip())
 
 
+def notice_if_long(description: str, seconds: float, advice: str) -> None:
+    """For a job whose work cannot be counted as it goes, and so has only a rough estimate."""
+    if seconds > _LONG_SECONDS:
+        notice(f"{description} may take something like {_duration(seconds)}. {advice}")
+
+
 def _duration(seconds: float) -> str:
     hours = seconds / 3600
     return counted(round(hours / 24), "day") if hours > 72 else counted(max(1, round(hours)), "hour")

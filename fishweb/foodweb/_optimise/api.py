@@ -12,7 +12,15 @@ from fishweb._core.threads import parallel_map
 from fishweb.foodweb._calibrate.free import spans
 from fishweb.foodweb._long_run.horizon import default_horizon
 from fishweb.foodweb._models.interface import Model
-from fishweb.foodweb._models.web import FoodWeb, cautions, check_web, start_biomass, start_values, to_toml
+from fishweb.foodweb._models.web import (
+    FoodWeb,
+    cautions,
+    check_web,
+    start_biomass,
+    start_memory,
+    start_values,
+    to_toml,
+)
 from fishweb.foodweb._optimise.goal import SLACK, Goal
 from fishweb.foodweb._optimise.grid_search import GridSearch, grid_search
 from fishweb.foodweb._optimise.margins import collapse_warnings, margins
@@ -71,7 +79,7 @@ def optimise(
     """
     model = check_web(web)
     check_float64()
-    web = web.set(start_values(model, start))
+    web, memory = web.set(start_values(model, start)), start_memory(model, start)
     ranges, goal = _ranges(model, free), Goal.checked(model, maximise, floors)
     default_years = PLAN_YEARS if yearly else DEFAULT_YEARS
     years = check_count("years", default_years if years is None else years, most=MOST_YEARS)
@@ -85,12 +93,12 @@ def optimise(
         )
 
     paths, (low, high) = list(ranges), np.array(list(ranges.values())).T
-    batch = Batch.of(web, paths, rtol=DEFAULT_RTOL, max_steps=max_steps, engine=engine)
+    batch = Batch.of(web, paths, rtol=DEFAULT_RTOL, max_steps=max_steps, engine=engine, memory=memory)
     swept = grid_search(batch, goal, low, high, years, counted, progress)
     if not len(swept.ranking()):
         raise ComputationError(f"No run in the ranges could be solved: {_status.CAUSES['too_stiff']}.")
     typical = float(np.nanmax(np.abs(swept.value))) or 1.0
-    tangent_run = TangentRun.of(web, paths, years, {}, max_steps, engine)
+    tangent_run = TangentRun.of(web, paths, years, {}, max_steps, engine, memory=memory)
     slsqp = Slsqp(tangent_run, goal, low, high, counted, bool(yearly), typical, rtol)
     best, converged = _highest(slsqp, [np.tile(shares, repeats) for shares in swept.starts(starts)], progress)
 

@@ -1,5 +1,6 @@
 """`tipping_points`: check the request, analyse each line and join the tables."""
 
+import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fishweb._core.errors import InputError
-from fishweb._core.progress import progress_bar
+from fishweb._core.progress import notice_if_long, progress_bar
 from fishweb._core.text import some
 from fishweb._core.threads import parallel_map
 from fishweb.foodweb._models.interface import Model
@@ -23,6 +24,7 @@ from fishweb.foodweb._tipping.result import TippingPoints
 
 MOST_SLICES = 200
 _SIMULATION_RTOL = 1e-5
+_USUAL_YEARS, _TIMED_YEARS = 30_000, 4  # The first is for each species of a line, over all its runs.
 
 
 def tipping_points(
@@ -85,6 +87,8 @@ def tipping_points(
                 raise
             refusals[level] = str(error)
 
+    if progress:
+        _say_if_long(line_of(batch, levels[0]), len(levels))
     slices = _slices(analyse, levels.tolist(), model, (low, high), progress)
     if not slices:
         raise InputError(refusals[levels[0]])
@@ -108,6 +112,7 @@ def tipping_points(
         tables["meetings"] = [pd.DataFrame(points, columns=["species", path, second, "lower", "upper"])]
     warnings = {level: found.warnings for level, found in slices.items()}
     warnings |= {level: [text] for level, text in refusals.items()}
+    about_model = cautions(web, varied)
     more = ["cycle_period"] * model.autonomous
     columns = ["kind", "period", "species", "collapse", *varied]
     columns += ["direction", "stable", "method", "lower", "upper", *more]
@@ -129,7 +134,8 @@ def tipping_points(
             "max_steps": max_steps,
             "engine": batch.engine_used,
         },
-        warnings=(*model.derivative_warnings, *_placed(warnings, second), *cautions(web, varied)),
+        warnings=(*model.derivative_warnings, *_placed(warnings, second), *about_model),
+        cautions=about_model,
         notes=_placed({level: found.notes for level, found in slices.items()}, second),
         thresholds=pd.DataFrame(
             thresholds, columns=[*columns, *model.outputs, "recovery", "replaced_by", "lost", "jump"]
@@ -140,6 +146,18 @@ def tipping_points(
             for name, frames in tables.items()
         },
     )
+
+
+def _say_if_long(line: Line, count: int) -> None:
+    """How many runs a line needs is not known beforehand, so this times a few and assumes a usual number."""
+    shares, seconds = np.linspace(0, 1, 8), []
+    for _ in range(2):  # The first may compile.
+        began = time.perf_counter()
+        line.batch.advance(line.varied(shares), line.start(shares), _TIMED_YEARS)
+        seconds.append(time.perf_counter() - began)
+    years = count * _USUAL_YEARS * max(len(line.species), 1)
+    advice = "Fewer values of --across make it shorter." if count > 1 else "--no-check makes it shorter."
+    notice_if_long("Finding tipping points", min(seconds) * years / (len(shares) * _TIMED_YEARS), advice)
 
 
 def _slices(

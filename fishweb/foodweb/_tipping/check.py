@@ -87,7 +87,10 @@ def _intervals(ranges: Ranges) -> dict[Span, list[float]]:
         if high - low > _NARROWEST:
             inset = min(_INSET, (high - low) / 4)
             count = math.ceil((high - low) / _SPACING) + 1
-            intervals[low, high] = np.linspace(low + inset, high - inset, max(count, 3)).tolist()
+            shares = np.linspace(low + inset, high - inset, max(count, 3)).tolist()
+            # With many species, the ends of one range lie beside the middles of its neighbours.
+            crowded = ranges.follower.line.many_species and count < 3
+            intervals[low, high] = shares[1:2] if crowded else shares
     return intervals
 
 

@@ -15,8 +15,10 @@ from fishweb._core.errors import unknown_name
 from fishweb._core.text import amount
 from fishweb._plot.style import BLUE, GREEN, GREY, PURPLE, SKY, VERMILION, panels
 from fishweb._result import Drawings
+from fishweb.foodweb._community import is_community
 from fishweb.foodweb._labels import label
 from fishweb.foodweb._tipping.findings import Findings
+from fishweb.foodweb._tipping.groups import groups
 from fishweb.foodweb._tipping.plane import LOST, ZONES, plane
 from fishweb.foodweb._tipping.ranges import merged
 from fishweb.foodweb._tipping.result import TippingPoints
@@ -30,6 +32,8 @@ _LABEL_WIDTH = 0.19  # As a share of the narrowest panel. A label is two lines o
 
 def figures(result: TippingPoints) -> Drawings:
     main = {"plane": plane} if result.settings["across"] else {"diagram": diagram}
+    if is_community(result.web._model) and not result.settings["across"]:
+        main = {"groups": groups} | main
     return main | ({"sensitivity": sensitivity} if Findings(result).sensitivities() else {})
 
 
@@ -51,7 +55,7 @@ def diagram(
         if name not in web.outputs:
             raise unknown_name("output", name, web.outputs)
     low, high = span or result.settings["span"]
-    views = [(low, high), *([] if span else _close_up(found))]
+    views = [(low, high), *([] if span or is_community(model) else _close_up(found))]
     charts = found.sensitivities()[:2]
     columns = max(len(views), len(charts))
     figure, axes = panels(
@@ -162,12 +166,13 @@ def _panel(
             panel.plot(x, high, color=BLUE, zorder=3)
         heights.append(high[(x >= view[0]) & (x <= view[1])])
     for row in found.rows:
-        if row["stable"] and row["method"] == "continuation" and row["kind"] in _MARKERS:
+        own = row["species"] == species or row["kind"] != "invasion" or not is_community(result.web._model)
+        if own and row["stable"] and row["method"] == "continuation" and row["kind"] in _MARKERS:
             here = result.branches[
                 (result.branches["period"] == row["period"]) & (result.branches[path] == row[path])
             ]
             years = [
-                own for _, own in here.groupby("branch")[name] if np.isclose(own.mean(), row[name], rtol=1e-3)
+                its for _, its in here.groupby("branch")[name] if np.isclose(its.mean(), row[name], rtol=1e-3)
             ]
             y = np.asarray(years[0] if years else [row[name]])
             look = {
@@ -242,8 +247,8 @@ def _bars(panel: Axes, group: Any, result: TippingPoints) -> None:
 
 def sensitivity(result: TippingPoints) -> Figure:
     """The parameters that move each collapse and recovery most."""
-    groups = Findings(result).sensitivities()[:12]
-    figure, axes = panels(len(groups), size=(5.2, 3.0))
-    for panel, group in zip(axes, groups, strict=True):
+    ranked = Findings(result).sensitivities()[:12]
+    figure, axes = panels(len(ranked), size=(5.2, 3.0))
+    for panel, group in zip(axes, ranked, strict=True):
         _bars(panel, group, result)
     return figure

@@ -54,7 +54,7 @@ def plane(result: TippingPoints) -> Figure:
                 [row[path] for row in rows], [row[second] for row in rows], "k."
             )
         panel.set(
-            title=f"{web.name}: {species}".strip(": "),
+            title=f"{web.name}: {web._model.label(species)}".strip(": "),
             xlabel=label(path, web),
             ylabel=label(second, web),
             xlim=span,

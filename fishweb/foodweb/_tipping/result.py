@@ -27,6 +27,7 @@ class TippingPoints(Result):
         curves: With `across`, the ranges at the given values of the second parameter and at those added.
         meetings: With `across`, the points at which a collapse curve meets a recovery curve.
         notes: What was assumed or left out, without putting the ranges in doubt.
+        cautions: Those of the warnings that concern the model itself, and do not make the analysis a failure.
     """
 
     kind = "foodweb.tipping"
@@ -41,6 +42,7 @@ class TippingPoints(Result):
     curves: pd.DataFrame | None = None
     meetings: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
 
     @cached_property
     def web(self) -> FoodWeb:
@@ -52,7 +54,7 @@ class TippingPoints(Result):
 
     @property
     def failed(self) -> bool:
-        return bool(self.warnings)
+        return bool(set(self.warnings) - set(self.cautions))
 
     @property
     def safe(self) -> pd.DataFrame:

@@ -59,7 +59,7 @@ def _fates(found: Findings) -> list[str]:
                     "outside the range. Widen it to see"
                 )
             lines += [f"  {capitalised(species)} {lot}.", *(f"    {capitalised(each)}." for each in more)]
-        elif not found.result.warnings:
+        elif not found.result.failed:
             never.append(species)
     lines += [f"  Safe over the whole range: {some(always)}."] * bool(always)
     absent = f"  No attractor was found in this range that holds {some(never)}, even from far larger starts."
@@ -102,7 +102,7 @@ def _is_headline(row: Row) -> bool:
 
 def _thresholds(found: Findings) -> list[str]:
     if not found.rows:
-        return [] if found.result.warnings else ["No threshold was found in this range."]
+        return [] if found.result.failed else ["No threshold was found in this range."]
     seen = sorted((row for row in found.rows if row["stable"]), key=lambda row: not _is_headline(row))
     shown = sorted(seen[:_THRESHOLDS_SHOWN], key=lambda row: row[found.path])
     lines = ["Thresholds:"] * bool(shown)

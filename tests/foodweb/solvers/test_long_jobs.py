@@ -65,3 +65,9 @@ def test_a_checkpoint_folder_that_vanishes_does_not_end_the_run(lake, tmp_path, 
     found = fw.foodweb.sweep(lake, vary, years=3, checkpoint=tmp_path / "kept")
     assert capsys.readouterr().err.count("has gone") == 1
     xr.testing.assert_identical(found, fw.foodweb.sweep(lake, vary, years=3))
+
+
+def test_one_line_of_tipping_points_says_at_its_start_that_it_is_long(cli, every_job_is_long):
+    line = "tipping", *LAKE, "--vary", "perch.fishing=0.1:0.2", "-o", "a.csv"
+    (advice,) = re.findall(r"Notice: Finding tipping points may take .*(--[\w-]+)", cli(*line).err)
+    assert cli(*line, advice).status == 0
