@@ -11,7 +11,7 @@ from fishweb._core.errors import InputError
 from fishweb._core.progress import progress_bar
 from fishweb.surplus._assess.continuous.cautions import cautions
 from fishweb.surplus._assess.continuous.checklist import checklist
-from fishweb.surplus._assess.continuous.fit import Fit, fit_all, fit_from, shifted_start
+from fishweb.surplus._assess.continuous.fit import Fit, fit_all, fit_from
 from fishweb.surplus._assess.continuous.future import final_state
 from fishweb.surplus._assess.continuous.inputs import Observations, Options
 from fishweb.surplus._assess.continuous.peels import peeled, retrospective
@@ -138,7 +138,7 @@ def assess_stocks(
 
 def _perturbed(problem: Problem, count: int, seed: int) -> list[Fit]:
     shifts = np.random.default_rng(seed).uniform(-_PERTURBATION, _PERTURBATION, (count, problem.size))
-    return fit_from([problem] * count, [shifted_start(problem, shift) for shift in shifts])
+    return fit_from([problem] * count, list(problem.start + problem.free * shifts))
 
 
 def _report(name: str, fit: Fit, peels: Sequence[Fit | str], others: Sequence[Fit], ahead: bool) -> Report:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,16 +37,12 @@ _FLAT = 1e-4
 # Steps times models in one workspace, which then holds about 30 MB.
 _MOST_CELLS = 60_000
 _FEWEST_TO_SHARE = 32
-# Added to ln m, ln K, ln n and the logs of the spreads of biomass, F and catch, if the first fit is in doubt.
+# Added to the logs of m, K, n, the spreads of biomass, F and catch, and every q K.
 _OTHER_STARTS = (
-    (0, 1, 0, 0, 0, 0),
-    (0.7, 2, 0, -1, 0, -1),
-    (0, 0, 0, -1.5, 0, -1.5),
-    (0.5, 0.5, -0.5, -0.7, 0.5, -1),
-    (-0.5, 1, 0.5, -1, 0, -2),
-    (0.3, -0.5, 0, 0, 0, -1),
-    (1, 1, 0, -2, 0, 0),
-    (0, 1.5, -0.7, -2, 0.5, -1),
+    (0, 1, 0, -1, 0, -1, 0),
+    (0, -0.3, -0.3, 0, 0, -1.5, 0.7),
+    (0.7, 2, 0, -1, 0, -1, -0.3),
+    (0, 0.5, -0.7, -1.5, 0.5, -1.5, 0.5),
 )
 
 
@@ -115,40 +111,42 @@ def batches(problems: Sequence[Problem]) -> Iterator[list[int]]:
             chosen = chosen[count:]
 
 
-def fit_from(
-    problems: Sequence[Problem], starts: Sequence[np.ndarray], advance: Callable[[float], None] | None = None
-) -> list[Fit]:
+def fit_from(problems: Sequence[Problem], starts: Sequence[np.ndarray]) -> list[Fit]:
     """One search for each model."""
 
     def search(batch: list[int]) -> list[tuple[int, Fit]]:
         fits = _search(Laplace([problems[at] for at in batch], [starts[at] for at in batch]))
-        if advance:
-            advance(len(batch))
         return list(zip(batch, fits, strict=True))
 
     found = dict(pair for pairs in parallel_map(search, batches(problems)) for pair in pairs)
     return [found[at] for at in range(len(problems))]
 
 
-def fit_all(problems: Sequence[Problem], advance: Callable[[float], None] | None = None) -> list[Fit]:
-    """Search from each model's own start. If that is in doubt, try others, and Gauss-Newton's determinant."""
-    fits = fit_from(problems, [problem.start for problem in problems], advance)
-    doubtful = [
-        at
-        for at, fit in enumerate(fits)
-        if not fit.sound or fit.state_covariance[0].max() > _DOUBTFUL_VARIANCE
+def fit_all(problems: Sequence[Problem]) -> list[Fit]:
+    """Search from each model's own start, and where that leaves doubt from others, with both determinants."""
+    fits = fit_from(problems, [problem.start for problem in problems])
+    doubtful = [at for at, fit in enumerate(fits) if _in_doubt(fit)]
+    others = [
+        (dataclasses.replace(problems[at], gauss_newton=rough), shift)
+        for at in doubtful
+        for rough in (False, True)
+        for shift in _OTHER_STARTS
     ]
-    others, starts = [], []
-    for problem in (problems[at] for at in doubtful):
-        others += [problem] * len(_OTHER_STARTS) + [dataclasses.replace(problem, gauss_newton=True)] * len(
-            _OTHER_STARTS
-        )
-        starts += 2 * [shifted_start(problem, np.array(shift)) for shift in _OTHER_STARTS]
-    found = iter(fit_from(others, starts))
+    found = iter(fit_from([problem for problem, _ in others], [_other_start(*other) for other in others]))
     for at in doubtful:
         exact, rough = ([next(found) for _ in _OTHER_STARTS] for _ in range(2))
         fits[at] = _best([fits[at], *exact], min(rough, key=_rank))
     return fits
+
+
+def _in_doubt(fit: Fit) -> bool:
+    return not fit.sound or fit.state_covariance[0].max() > _DOUBTFUL_VARIANCE
+
+
+def _other_start(problem: Problem, shift: Sequence[float]) -> np.ndarray:
+    moved = np.zeros(problem.size)
+    moved[:OUTLIER], moved[FIRST_INDEX : problem.first_season : 2] = shift[:-1], shift[-1]
+    return problem.start + problem.free * moved
 
 
 def _rank(fit: Fit) -> tuple[bool, bool, float]:
@@ -160,11 +158,6 @@ def _best(exact: list[Fit], rough: Fit) -> Fit:
         return min([*exact, rough] if rough.converged else exact, key=_rank)
     usable = [fit for fit in exact if fit.sound and (fit is exact[0] or fit.nll > rough.nll - _SUSPECT_GAIN)]
     return dataclasses.replace(min(usable, key=_rank), rival=rough) if usable else rough
-
-
-def shifted_start(problem: Problem, shift: np.ndarray) -> np.ndarray:
-    """`shift` is for the first parameters, and leaves those that are held."""
-    return problem.start + problem.free * np.pad(shift, (0, problem.size - len(shift)))
 
 
 def _first_inverse(objective: Laplace) -> np.ndarray:
@@ -201,7 +194,7 @@ def _examined(objective: Laplace, point: Point, wanted: np.ndarray) -> Iterator[
         for sign in (1, -1):
             x = point.x.copy()
             x[:, place] += sign * DIFFERENCE * varied
-            value, gradient = objective(x, varied)
+            value, gradient = objective(x, varied, nearby=True)
             failed = varied & np.isinf(value)
             hessians[:, place] += np.where(failed[:, None], np.nan, gradient) * (sign / (2 * DIFFERENCE))
             for model in np.flatnonzero(varied):

@@ -14,11 +14,11 @@ _LEADING = ("production", "K", "n", "B/K", "F")
 _ANCHORS = np.log(np.linspace(0.05, 0.9, 18))
 _LOG_N_RANGE = (-12.0, 6.0)
 _MOST_F, _MOST_F_RATIO = 5.0, 5.0
-"""A fleet reaches at most the larger of this F and this multiple of F_MSY. Beyond, a quota is not filled."""
+"""A fleet reaches at most the larger of this F and this multiple of F_MSY."""
 
 
 def final_state(found: Quantities) -> xr.Dataset:
-    """The joint normal distribution of the logs in `_LEADING`, of the seasons, and of the shocks that are known.
+    """The joint normal distribution of the logs in `_LEADING`, the seasons, and any known shocks.
 
     Production is taken at the depletion where it is best known, `anchor`. Draws of MSY and n would lose that
     knowledge, as the ridge between them is curved, and so overstate the risk of collapse.
@@ -93,7 +93,7 @@ def _multipliers(logs: np.ndarray, season: np.ndarray) -> np.ndarray:
 
 
 class Year(NamedTuple):
-    """How a year ends: ln(B/K), the F that carries on, the mean F, the catch, and whether a quota fell short."""
+    """How a year ends: ln(B/K), the F that carries on, the mean F, the catch, and any shortfall."""
 
     z: np.ndarray
     f: np.ndarray
@@ -135,7 +135,7 @@ class Future:
         """The next z, and the catch on the way to it."""
         dt, sd = 1 / self.per_year, self._sds[0]
         fished = dt * f * self._multipliers[step % self.per_year]
-        # Growth may reach K in one step but not pass it, which in extreme draws would make Euler's steps explode.
+        # In extreme draws growth would overshoot K, and Euler's steps would explode.
         pull = np.minimum(dt * self.r * exprel(self.shape * z), 1)
         return z * (1 - pull) - fished + sd * (np.sqrt(dt) * shock - sd * dt / 2), fished * self.k * np.exp(z)
 

@@ -111,8 +111,8 @@ def _catch_rows(catch: Catches) -> np.ndarray:
         raise InputError(f"there are {found} catches above zero, and at least {FEWEST_VALUES} are needed")
     for at in np.flatnonzero((lengths < 1 / _STEPS_A_YEAR[-1] - _ROUNDING) | (lengths > 1 + _ROUNDING))[:1]:
         raise InputError(
-            f"the catch from {starts[at]:g} lasts {lengths[at]:.3g} years; give catches for periods of a month "
-            "to a year"
+            f"the catch from {starts[at]:g} lasts {lengths[at]:.3g} years; give catches for periods of a "
+            "month to a year"
         )
     for at in np.flatnonzero((starts + lengths)[:-1] > starts[1:] + _ROUNDING)[:1]:
         raise InputError(f"the catches from {starts[at]:g} and {starts[at + 1]:g} overlap; sum them")
@@ -159,7 +159,7 @@ def build_grid(stock: Observations) -> Grid:
     open_steps = np.cumsum(np.append(0, np.resize(season >= 0, nodes)))
     if (season < 0).any():
         notices.append(
-            f"No year has any catch in {(season < 0).mean():.0%} of the year, which is taken as a closed season."
+            f"No year has any catch in {(season < 0).mean():.0%} of the year, so that is taken as closed."
         )
     if len(zeros := catches[0, (catches[2] == 0) & (open_steps[ends[1]] > open_steps[ends[0]])]):
         notices.append(

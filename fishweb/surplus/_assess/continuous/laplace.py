@@ -24,7 +24,7 @@ from fishweb.surplus._assess.continuous.workspace import Workspace
 
 _HALF_LOG_2_PI = math.log(2 * math.pi) / 2
 SPICT_CONSTANT = 3.223926
-"""SPiCT's objective includes this, from a prior on effort that it does not use. Adding it lets them be compared."""
+"""SPiCT's objective has this, from a prior on effort that it does not use. With it, the two agree."""
 CLOSED_SEASON = -60.0
 LEAST_SPREAD = 1e-5
 """A penalty begins here, as data without noise would drive a spread to zero."""
@@ -33,7 +33,7 @@ _LARGEST_VARIANCE = 25.0
 _FIRST_DEPLETION = 0.5
 # The log determinant's error is about the square root of the Newton decrement.
 _DECREMENT = 1e-15
-_MOST_PASSES, _MOST_FIRST_PASSES = 30, 150
+_MOST_PASSES, _MOST_FIRST_PASSES = 20, 100
 
 
 def seasonal_logs(levels: np.ndarray, shares: np.ndarray) -> np.ndarray:
@@ -183,27 +183,26 @@ class Laplace:
     def _seasonal_logs(self, parameters: np.ndarray) -> np.ndarray:
         return seasonal_logs(np.where(self._shares > 0, parameters, 0), self._shares)
 
-    def _find_modes(self, wanted: np.ndarray) -> np.ndarray:
+    def _find_modes(self, wanted: np.ndarray, nearby: bool = False) -> np.ndarray:
         """The least cost of each model's states, or infinity if no minimum was found.
 
-        Gauss-Newton's curvature stands in for the first step, and wherever the Hessian is not positive.
+        Gauss-Newton's curvature stands in wherever the Hessian is not positive, and for the first step unless
+        the states are known to be `nearby`.
         """
         cost, length, searching = np.full(self.width, np.inf), np.ones(self.width), wanted.copy()
-        accepted = exact = np.zeros(self.width, bool)
+        accepted, exact = np.zeros(self.width, bool), np.full(self.width, nearby)
+        run = self.space.run
         for _ in range(self._passes):
-            decrement, indefinite, before = self.space.run(sweeps.FACTORISE, searching, (accepted, exact))[
-                2:5
-            ]
+            _, _, decrement, indefinite, before, *_ = run(sweeps.FACTORISE, searching, (accepted, exact))
             usable = indefinite == 0
-            searching &= ~(usable & exact & (decrement < _DECREMENT))
+            searching &= ~(usable & exact & (decrement < _DECREMENT) & np.isfinite(cost))
             if not searching.any():
                 break
-            trial = self.space.run(sweeps.TRY_STEP, searching & usable, (length, *self._origin))[3]
-            # Until a step is taken, the totals are guesses or those of other seasons, and `before` may flatter.
+            trial = run(sweeps.TRY_STEP, searching & usable, (length, *self._origin))[3]
+            # Until a step is taken the totals may be stale, and `before` too low.
             unchecked = np.isinf(cost) & (self._seasonal | (length < 0.02))
-            accepted = (
-                searching & usable & (trial < np.where(unchecked, np.inf, before + 1e-10 * (1 + abs(before))))
-            )
+            ceiling = np.where(unchecked, np.inf, before + 1e-10 * (1 + np.abs(before)))
+            accepted = searching & usable & (trial < ceiling)
             cost = np.where(accepted, trial, cost)
             length = np.where(accepted | ~usable, 1.0, length / 4)
             exact = accepted | (exact & usable)
@@ -229,12 +228,14 @@ class Laplace:
         self.degenerate = found & (carried[2] > _LARGEST_VARIANCE) & (not self._gauss_newton)
         return carried[1], carried[3 : 3 + len(sweeps.PARAMETERS)]
 
-    def __call__(self, parameters: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(
+        self, parameters: np.ndarray, wanted: np.ndarray, *, nearby: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The objective, which is infinite where it failed or was not wanted, and its gradient."""
         check_stop()
         with np.errstate(all="ignore"):
             values = self._set(parameters)
-            cost = self._find_modes(wanted)
+            cost = self._find_modes(wanted, nearby)
             found, count = np.isfinite(cost), len(values)
             half_log_determinant, partial = self._determinant(found)
             if self._gauss_newton:

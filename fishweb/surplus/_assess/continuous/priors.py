@@ -53,8 +53,8 @@ def _log_prior(name: str, prior: Prior) -> LogPrior:
     low, high = np.log(np.clip(prior.quantile([0.025, 0.975]), 1e-30, 1e30))
     alike = f"lognormal({math.exp((low + high) / 2):.3g}, {max((high - low) / (2 * Z95), 1e-3):.2g})"
     raise InputError(
-        f"The prior for {name} is {prior}, but the continuous model takes only lognormal priors without limits. "
-        f"This one has the same 95% range: --prior '{name}={alike}'."
+        f"The prior for {name} is {prior}, but the continuous model takes only lognormal priors without "
+        f"limits. This one has the same 95% range: --prior '{name}={alike}'."
     )
 
 

@@ -25,8 +25,8 @@ def project(
 ) -> pd.DataFrame:
     """A row for each scenario and each year after the intermediate ones. All meet the same draws and shocks.
 
-    A multiple of F_MSY scales the current F so that its estimate meets that target. The true F/F_MSY therefore
-    stays as uncertain as it is now, as it would if effort were managed.
+    A multiple of F_MSY scales the current F so that its estimate meets that target. The true F/F_MSY
+    therefore stays as uncertain as it is now, as it would if effort were managed.
 
     Args:
         state: A report's `final_state`.

@@ -8,7 +8,9 @@ from fishweb.surplus._assess.continuous.laplace import Laplace
 
 _LONGEST_MOVE = 1.0
 _MOST_EVALUATIONS = 400
-_MOST_REFUSALS = 10
+_MOST_REFUSALS = 30
+# A search that keeps failing, or finds the objective bending down this sharply, is near a singularity.
+_SHARPEST_FALL, _MOST_STRIKES = 1e3, 4
 # The objective is found to about this accuracy.
 _NOISE = 1e-7
 _PROMISE = 1e-9
@@ -26,7 +28,7 @@ def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 
 def descend(objective: Laplace, x: np.ndarray, inverse: np.ndarray, wanted: np.ndarray) -> Point:
-    """Go down from `x` until a step promises no more, or none is accepted. The caller judges the end.
+    """Go down from `x` until a step promises no more, or too many are refused. The caller judges the end.
 
     `inverse` is the first guess at each inverse Hessian, with zeros for parameters that are held.
     """
@@ -34,7 +36,7 @@ def descend(objective: Laplace, x: np.ndarray, inverse: np.ndarray, wanted: np.n
     going = np.isfinite(value)
     objective.keep(going)
     length, refusals = np.ones(len(x)), np.zeros(len(x), int)
-    degenerate = np.zeros(len(x), bool)
+    strikes, degenerate = np.zeros(len(x), int), np.zeros(len(x), bool)
     for _ in range(_MOST_EVALUATIONS):
         direction = -_times(inverse, gradient)
         going &= (-(direction * gradient).sum(1) > _PROMISE) & (refusals < _MOST_REFUSALS) & ~degenerate
@@ -51,10 +53,11 @@ def descend(objective: Laplace, x: np.ndarray, inverse: np.ndarray, wanted: np.n
             shorter = length * np.clip(np.nan_to_num(fall / (2 * (rise + fall))), 0.1, 0.5)
         objective.keep(accepted)
         objective.restore(going & ~accepted)
-        degenerate |= accepted & objective.degenerate
+        strikes += going & (np.isinf(trial) | (accepted & (bend < -_SHARPEST_FALL * (move**2).sum(1))))
+        degenerate |= (accepted & objective.degenerate) | (strikes >= _MOST_STRIKES)
         x, gradient = np.where(accepted[:, None], x + move, x), np.where(accepted[:, None], slopes, gradient)
         value, length = np.where(accepted, trial, value), np.where(accepted, 1.0, shorter)
-        refusals = np.where(accepted, 0, refusals + 1)
+        refusals += ~accepted
     return Point(x, value, gradient, degenerate)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from fishweb.inference import normality_test, runs_test
+from fishweb.surplus._assess.acceptance import bias_test, box_test
 from fishweb.surplus._assess.continuous import sweeps
 from fishweb.surplus._assess.continuous.equations import OUTLIER_SHARE
 from fishweb.surplus._assess.continuous.fit import Fit, batches
@@ -20,7 +21,6 @@ from fishweb.surplus._assess.continuous.quantities import Quantities
 
 CATCH = "catch"
 TESTS = {"bias_p": "bias", "ljung_box_p": "autocorrelation", "normality_p": "normality"}
-_LAGS, _FITTED_DEGREES, _FEWEST = 4, 1, 5
 
 
 def one_step_ahead(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
@@ -97,27 +97,6 @@ def _table(
     return pd.DataFrame(
         columns | {"residual": np.log(observed / fitted["fitted"]), "time": time, "osa_residual": ahead}
     )
-
-
-def bias_test(residuals: np.ndarray) -> float:
-    """Student's t test that the mean is zero."""
-    from scipy import special
-
-    if len(residuals) < _FEWEST:
-        return math.nan
-    t = residuals.mean() * math.sqrt(len(residuals)) / residuals.std(ddof=1)
-    return float(2 * special.stdtr(len(residuals) - 1, -abs(t)))
-
-
-def box_test(residuals: np.ndarray) -> float:
-    """The test for autocorrelation up to lag 4, with one degree of freedom taken as fitted."""
-    from scipy import special
-
-    if (count := len(residuals)) < _FEWEST:
-        return math.nan
-    centred, lags = residuals - residuals.mean(), np.arange(1, _LAGS + 1)
-    correlations = np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / (centred @ centred)
-    return float(special.chdtrc(_LAGS - _FITTED_DEGREES, count * (correlations**2).sum()))
 
 
 def check_table(residuals: pd.DataFrame) -> pd.DataFrame:
