@@ -212,7 +212,7 @@ def test_a_saved_fit_reopens_and_draws(fit, tmp_path):
     assert repr(again) == repr(fit)
     pd.testing.assert_frame_equal(again.fitted, fit.fitted)
     assert again.web[FOOD] == fit.table["estimate"][0]
-    assert [len(again.plot(name).axes) for name in again.figures()] == [6, 4, 2]
+    assert [len(again.plot(name).axes) for name in again.figures()] == [6, 4, 1, 2]
 
 
 def test_the_command_writes_a_table_and_the_fitted_model(cli, example):

@@ -110,8 +110,8 @@ def test_a_checkpoint_resumes_exactly_and_refuses_another_run(fit, tmp_path, mon
     whole = fw.foodweb.risk(fit, GRID, **options)
     first, *others = sorted(tmp_path.glob("block-*"))
     first.write_bytes(first.read_bytes()[:100])
-    calls, settle = [], work.find_attractors
-    monkeypatch.setattr(work, "find_attractors", lambda *given: calls.append(1) or settle(*given))
+    calls, settle = [], work.outcome
+    monkeypatch.setattr(work, "outcome", lambda *given: calls.append(1) or settle(*given))
     xr.testing.assert_identical(fw.foodweb.risk(fit, GRID, **options).data, whole.data)
     assert (len(calls), len(others)) == (1, 2)
     with pytest.raises(fw.InputError, match="seed was 0 and is now 1"):
