@@ -6,7 +6,7 @@ and `native` compiles and loads it. Whatever is not understood exactly raises `U
 
 from fishweb._lanes.cache import versions
 from fishweb._lanes.graph import Unsupported
-from fishweb._lanes.lowering import subroutine
+from fishweb._lanes.lowering import entry_by_entry, subroutine
 from fishweb._lanes.program import Program, compile_step
 from fishweb._lanes.sparse import Sparse
 from fishweb._lanes.targets import TARGETS, Target, host
@@ -18,6 +18,7 @@ __all__ = [
     "Target",
     "Unsupported",
     "compile_step",
+    "entry_by_entry",
     "host",
     "subroutine",
     "versions",

@@ -3,13 +3,28 @@
 import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from fishweb._lanes.graph import COMPARISONS, FUNCTIONS, Buffer, Graph, Node, Region, Routine, needed_for
+from fishweb._lanes.graph import (
+    COMPARISONS,
+    FUNCTIONS,
+    Buffer,
+    Graph,
+    Node,
+    Pass,
+    Region,
+    Routine,
+    Stretch,
+    needed_for,
+)
+from fishweb._lanes.stretches import stretches
 from fishweb._lanes.targets import Target
 
+ALIGNMENT = 64
+_MOST_ON_STACK = 128  # Vectors in one buffer. A thread's stack may be small.
 _INSTRUCTIONS = {"sqrt", "fabs", "floor", "ceil", "trunc", "nearbyint", "copysign"}
 _FLOAT_COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
 
@@ -17,7 +32,7 @@ _FLOAT_COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
 # spent. A step that alone needs more of them stores nothing.
 _DRIVER = """
 define i64 @run(ptr %given, i64 %given_step, ptr %carry, ptr %record, i64 %record_step, i64 %stride,
-                i64 %count, i64 %first, i64 %end, i64 %passes) #0 {{
+                i64 %count, i64 %first, i64 %end, i64 %passes, ptr %scratch) #0 {{
 entry:
 {flush}
   br label %next
@@ -34,7 +49,7 @@ next:
   %a = getelementptr i8, ptr %given, i64 %given_at
   %b = getelementptr i8, ptr %carry, i64 %column
   %c = getelementptr i8, ptr %record, i64 %record_at
-  %spent = call i64 @step(ptr %a, ptr %b, ptr %c, i64 %stride, i64 %passes)
+  %spent = call i64 @step(ptr %a, ptr %b, ptr %c, i64 %stride, i64 %passes, ptr %scratch)
   %still = sub i64 %left, %spent
   %completed = icmp sle i64 %spent, %passes
   %advance = zext i1 %completed to i64
@@ -120,7 +135,7 @@ class _Writer:
         self.names = _Names(self.load)
         self.buffers: dict[Buffer, str] = {}
         self.routines: dict[Routine, str] = {}
-        self.block = "entry"
+        self.block, self.scratch = "entry", 0
 
     def type(self, dtype: np.dtype) -> str:
         return f"<{self.lanes} x {_element(dtype)}>"
@@ -133,16 +148,114 @@ class _Writer:
         self.lines.append(f"{name} = {instruction}")
         return name
 
-    def address(self, argument: int, row: int) -> str:
+    def address(self, argument: int, row: int | str) -> str:
         return self.write(f"getelementptr i8, ptr %p{argument}, i64 {self.write(f'mul i64 %stride, {row}')}")
 
-    def place(self, buffer: Buffer, row: int, dtype: np.dtype) -> str:
+    def place(self, buffer: Buffer | int, row: int | str, dtype: np.dtype) -> str:
+        """The address of a row of a buffer, or of one of the step's arguments."""
+        if isinstance(buffer, int):
+            return self.address(buffer, row)
+        kind = self.type(dtype)
         if buffer not in self.buffers:
-            self.buffers[buffer] = f"%buffer{len(self.buffers)}"
-            self.stack.append(
-                f"{self.buffers[buffer]} = alloca {self.type(dtype)}, i32 {max(buffer.rows, 1)}"
+            name = self.buffers[buffer] = f"%buffer{len(self.buffers)}"
+            if buffer.rows > _MOST_ON_STACK:
+                self.stack.append(f"{name} = getelementptr i8, ptr %scratch, i64 {self.scratch}")
+                self.scratch += -(-buffer.rows * self.lanes * dtype.itemsize // ALIGNMENT) * ALIGNMENT
+            else:
+                self.stack.append(f"{name} = alloca {kind}, i32 {max(buffer.rows, 1)}")
+        return self.write(f"getelementptr {kind}, ptr {self.buffers[buffer]}, i64 {row}")
+
+    def store(self, value: str, address: str, dtype: np.dtype) -> None:
+        self.lines.append(f"store {self.type(dtype)} {value}, ptr {address}, align {dtype.itemsize}")
+
+    def spread(self, table: str, row: int | str, dtype: np.dtype) -> str:
+        """An entry of a table of scalars, in every lane."""
+        kind, element = self.type(dtype), _element(dtype)
+        address = self.write(f"getelementptr {element}, ptr {table}, i64 {row}")
+        scalar = self.write(f"load {element}, ptr {address}")
+        first = self.write(f"insertelement {kind} poison, {element} {scalar}, i32 0")
+        return self.write(
+            f"shufflevector {kind} {first}, {kind} poison, <{self.lanes} x i32> zeroinitializer"
+        )
+
+    def entry(self, stretch: Stretch, index: str) -> str:
+        first = stretch.nodes[0]
+        if stretch.kind == "same":
+            return self.names[first]
+        if stretch.kind == "table":
+            name, entries = f"@entries{len(self.lines)}", ", ".join(map(_literal, stretch.nodes))
+            kind = f"[{len(stretch.nodes)} x {_element(first.dtype)}]"
+            self.declarations[name] = f"{name} = private constant {kind} [{entries}]"
+            return self.spread(name, index, first.dtype)
+        buffer, row = first.detail
+        address = self.place(buffer, self.write(f"add i64 {index}, {row}"), first.dtype)
+        return self.write(f"load {self.type(first.dtype)}, ptr {address}, align {first.dtype.itemsize}")
+
+    def counted(
+        self, count: int, body: Callable[[str], Sequence[str]], sums: Sequence[np.dtype] = ()
+    ) -> list[str]:
+        """Run `body(index)` for each index, and sum the terms that it gives."""
+        if count == 1:
+            return list(body("0"))
+        before, label = self.block, f"each{len(self.lines)}"
+        self.lines += [f"br label %{label}", f"{label}:"]
+        self.block, first_line = label, len(self.lines)
+        index, *totals = (self.write("") for _ in range(1 + len(sums)))
+        kinds, terms = [self.type(dtype) for dtype in sums], body(index)
+        later = [
+            self.write(f"fadd contract {kind} {a}, {b}")
+            for kind, a, b in zip(kinds, totals, terms, strict=True)
+        ]
+        following = self.write(f"add i64 {index}, 1")
+        for line, (kind, value) in enumerate(
+            zip(["i64", *kinds], [following, *later], strict=True), first_line
+        ):
+            self.lines[line] += f"phi {kind} [zeroinitializer, %{before}], [{value}, %{self.block}]"
+        more = self.write(f"icmp ult i64 {following}, {count}")
+        self.lines += [f"br i1 {more}, label %{label}, label %after_{label}", f"after_{label}:"]
+        self.block = f"after_{label}"
+        return later
+
+    def copy(self, nodes: Sequence[Node], buffer: Buffer | int, lanes: Node | None = None) -> None:
+        """In some lanes, or in all."""
+
+        def one(stretch: Stretch, first: int, index: str) -> tuple[()]:
+            dtype, value = stretch.nodes[0].dtype, self.entry(stretch, index)
+            address = self.place(
+                buffer, first if index == "0" else self.write(f"add i64 {index}, {first}"), dtype
             )
-        return self.write(f"getelementptr {self.type(dtype)}, ptr {self.buffers[buffer]}, i32 {row}")
+            if lanes is not None:
+                kind = self.type(dtype)
+                old = self.write(f"load {kind}, ptr {address}")
+                value = self.write(f"select {self.typed(lanes)}, {kind} {value}, {kind} {old}")
+            self.store(value, address, dtype)
+            return ()
+
+        row = 0
+        for stretch in stretches(nodes):
+            self.counted(len(stretch.nodes), partial(one, stretch, row))
+            row += len(stretch.nodes)
+
+    def run_pass(self, work: Pass) -> str:
+        routine = work.routine
+        results = list(zip(routine.results, work.outputs, work.summed, strict=True))
+        self.needed |= {*routine.region.items}
+
+        def one(index: str) -> list[str]:
+            for parameter, source in zip(routine.parameters, work.sources, strict=True):
+                self.names[parameter] = self.entry(source, index)
+            self.region(routine.region)
+            for node, buffer, is_sum in results:
+                if not is_sum:
+                    self.store(self.names[node], self.place(buffer, index, node.dtype), node.dtype)
+            return [self.names[node] for node, _, is_sum in results if is_sum]
+
+        sums = [(buffer, node.dtype) for node, buffer, is_sum in results if is_sum]
+        for total, (buffer, dtype) in zip(
+            self.counted(work.count, one, [its for _, its in sums]), sums, strict=True
+        ):
+            self.store(total, self.place(buffer, 0, dtype), dtype)
+        return ""
 
     def load(self, node: Node) -> str:
         return self.write(f"load {self.type(node.dtype)}, ptr {self.place(*node.detail, node.dtype)}")
@@ -172,13 +285,17 @@ class _Writer:
         for item in _in_order([item for item in region.items if item in self.needed]):
             if isinstance(item, Region):
                 self.loop(item)
-            elif item.operation not in ("carried", "parameter", "returned"):
+            elif item.operation not in ("carried", "held", "parameter", "returned"):
                 self.names[item] = self.node(item)
 
     def loop(self, region: Region) -> None:
         assert region.going is not None
         carried = [node for node in region.carried if node in self.needed]
         starts = [self.names[region.carried[node][0]] for node in carried]
+        held = {node: arrays for node, arrays in region.held.items() if node in self.needed}
+        for node, (start, _) in held.items():
+            self.names[node] = ""
+            self.copy(start, node.detail)
         before, label = self.block, f"loop{len(self.lines)}"
         self.lines += [f"br label %{label}", f"{label}:"]
         self.block, first_line = label, len(self.lines)
@@ -189,8 +306,10 @@ class _Writer:
         self.lines.append(f"store volatile i64 {spent}, ptr %spent")
         wanted = self.any_lane(region.going)
         again = self.write(f"and i1 {wanted}, {self.write(f'icmp sle i64 {spent}, %passes')}")
-        for line, (node, start) in enumerate(zip(carried, starts, strict=True), start=first_line):
-            changed = self.names[region.carried[node][1]]
+        changes = [self.names[region.carried[node][1]] for node in carried]
+        for node, (_, changed) in held.items():
+            self.copy(changed, node.detail, next(iter(region.carried)))
+        for line, (start, changed, node) in enumerate(zip(starts, changes, carried, strict=True), first_line):
             self.lines[line] += (
                 f"phi {self.type(node.dtype)} [{start}, %{before}], [{changed}, %{self.block}]"
             )
@@ -210,11 +329,13 @@ class _Writer:
             return self.write(f"load {kind}, ptr {self.address(*node.detail)}, align {node.dtype.itemsize}")
         if operation == "table":
             return self.table(node)
+        if operation == "pass":
+            return self.run_pass(node.detail)
         if operation == "call":
             return self.call_routine(*node.detail, node.dtype)
         first, *others = node.arguments
         if operation == "stored":
-            self.lines.append(f"store {self.typed(first)}, ptr {self.place(*node.detail, node.dtype)}")
+            self.store(self.names[first], self.place(*node.detail, node.dtype), node.dtype)
             return ""
         if operation == "lookup":
             return self.lookup(first, others[0])
@@ -328,15 +449,8 @@ class _RoutineWriter(_Writer):
             return self.write(f"load {kind}, ptr {self.place(*place, node.dtype)}")
         if node.dtype != self.routine.parameters[0].dtype or node.detail == 0:
             return f"splat ({_literal(node)})"
-        element = _element(node.dtype)
-        address = self.write(f"getelementptr {element}, ptr %constants, i32 {len(self.constants)}")
         self.constants.append(_literal(node))
-        first = self.write(
-            f"insertelement {kind} poison, {element} {self.write(f'load {element}, ptr {address}')}, i32 0"
-        )
-        return self.write(
-            f"shufflevector {kind} {first}, {kind} poison, <{self.lanes} x i32> zeroinitializer"
-        )
+        return self.spread("%constants", len(self.constants) - 1, node.dtype)
 
     def definition(self, name: str, dtype: np.dtype) -> str:
         region = self.routine.region
@@ -351,7 +465,8 @@ class _RoutineWriter(_Writer):
         return "\n".join(
             [
                 f"{name}_constants = private constant {table}",
-                f"define internal void {name}(ptr noalias %own, ptr noalias %shared, ptr noalias %constants) #0 {{",
+                f"define internal void {name}(ptr noalias %own, ptr noalias %shared, ptr noalias %constants)",
+                "#0 {",
                 *self.lines,
                 "ret void\n}",
             ]
@@ -370,8 +485,13 @@ def _binary(operation: str, dtype: np.dtype) -> str:
     return special.get(operation, operation)
 
 
-def emit(graph: Graph, carry: Sequence[Node], record: Sequence[Node], dtype: np.dtype, target: Target) -> str:
-    """A module whose `run` repeats the graph, which reads arguments 0 and 1, and replaces argument 1."""
+def emit(
+    graph: Graph, carry: Sequence[Node], record: Sequence[Node], dtype: np.dtype, target: Target
+) -> tuple[str, int]:
+    """A module whose `run` repeats the graph, and the bytes of scratch memory that it needs.
+
+    The graph reads arguments 0 and 1, and replaces argument 1.
+    """
     writer = _Writer(target.bits // (8 * dtype.itemsize), needed_for([*carry, *record]))
     # The alignment is the whole stack frame's, so that no spilled vector straddles two cache lines.
     writer.lines += ["%spent = alloca i64, align 64", "store volatile i64 1, ptr %spent"]
@@ -379,15 +499,15 @@ def emit(graph: Graph, carry: Sequence[Node], record: Sequence[Node], dtype: np.
     spent = writer.write("load volatile i64, ptr %spent")
     completed = writer.write(f"icmp sle i64 {spent}, %passes")
     writer.lines += [f"br i1 {completed}, label %keep, label %leave", "keep:"]
-    for argument, nodes in ((1, carry), (2, record)):
-        for row, node in enumerate(nodes):
-            address = writer.address(argument, row)
-            writer.lines.append(f"store {writer.typed(node)}, ptr {address}, align {dtype.itemsize}")
+    writer.block = "keep"
+    writer.copy(carry, 1)
+    writer.copy(record, 2)
     writer.lines += ["br label %leave", "leave:", f"ret i64 {spent}"]
     mode = _X86_MODE if target.is_x86 else _ARM_MODE
-    return "\n".join(
+    text = "\n".join(
         [
-            "define internal i64 @step(ptr %p0, ptr %p1, ptr %p2, i64 %stride, i64 %passes) #0 {\nentry:",
+            "define internal i64 @step(ptr %p0, ptr %p1, ptr %p2, i64 %stride, i64 %passes, ptr %scratch)",
+            "#0 {\nentry:",
             *writer.stack,
             *writer.lines,
             "}",
@@ -396,3 +516,4 @@ def emit(graph: Graph, carry: Sequence[Node], record: Sequence[Node], dtype: np.
             *writer.declarations.values(),
         ]
     )
+    return text, writer.scratch

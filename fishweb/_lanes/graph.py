@@ -7,9 +7,10 @@ As in XLA, products fuse with sums, the terms of a sum may be regrouped, and the
 """
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,10 +18,8 @@ BOOL = np.dtype(bool)
 MOST_NODES = 2_000_000
 # A table of computed numbers takes a vector on the stack for each.
 _LONGEST_TABLES = {"constant": 20_000, "computed": 1_000}
-_ROUTINE_DEPTH = (
-    1_000_000  # Deeper than any loop, so that what it can share with its callers moves out to them.
-)
-_NOT_PLAIN = {"table", "lookup", "patched", "call", "result"}
+_ROUTINE_DEPTH = 1_000_000  # Deeper than any loop, so that what its calls share moves out of it.
+_NOT_PLAIN = {"table", "lookup", "patched", "call", "pass", "result"}
 
 
 class Unsupported(Exception):
@@ -57,11 +56,13 @@ class Region:
     # For each value that a loop carries: what it starts as, and what a pass turns it into.
     carried: dict[Node, tuple[Node, Node]] = dataclasses.field(default_factory=dict)
     going: Node | None = None
+    # The same for each long array, which stays in memory.
+    held: dict[Node, tuple[Sequence[Node], Sequence[Node]]] = dataclasses.field(default_factory=dict)
 
 
 @dataclasses.dataclass(eq=False)
 class Buffer:
-    """Room on the stack for some vectors."""
+    """Room in memory for some vectors."""
 
     rows: int
 
@@ -76,6 +77,25 @@ class Routine:
     # What it takes from outside, which is stored once for all calls.
     captured: dict[Node, Node] = dataclasses.field(default_factory=dict)
     shared: Buffer = dataclasses.field(default_factory=lambda: Buffer(0))
+
+
+class Stretch(NamedTuple):
+    """Successive "rows" of one buffer or argument, a "table" of constants, or the "same" number throughout."""
+
+    kind: str
+    nodes: Sequence[Node]
+
+
+@dataclasses.dataclass(eq=False)
+class Pass:
+    """A loop through some stretches. Each result goes to its buffer entry by entry, or is summed."""
+
+    routine: Routine
+    outside: list[Node]
+    count: int
+    sources: list[Stretch]
+    outputs: list[Buffer]
+    summed: Sequence[bool]
 
 
 # These take and give floats. Those that are no instruction of a processor are called from the C library.
@@ -113,14 +133,17 @@ _COMMUTATIVE = {"add", "mul", "and", "or", "xor", "eq", "ne"}
 _NEUTRAL = {"add": 0, "sub": 0, "mul": 1, "div": 1, "or": 0, "xor": 0}
 
 
-def needed_for(results: Sequence[Node]) -> set[Node | Region]:
+def needed_for(results: Sequence[Node], within: Region | None = None) -> set[Node | Region]:
+    """What some results depend on, perhaps only as far back as the start of a region."""
     needed: set[Node | Region] = set()
     waiting = list(results)
     while waiting:
         node = waiting.pop()
-        if node not in needed:
+        if node not in needed and (within is None or node.region.depth >= within.depth):
             needed.add(node)
             waiting += node.region.carried[node] if node.operation == "carried" else node.arguments
+            if node.operation == "held":
+                waiting += itertools.chain(*node.region.held[node])
             if node.operation == "result":
                 needed.add(node.detail)
                 waiting.append(node.detail.going)
@@ -244,25 +267,45 @@ class Graph:
             return self.constant(node.detail.view(dtype), dtype)
         return self._shared("bitcast", dtype, node)
 
+    def opened(
+        self, dtypes: Sequence[np.dtype], body: Callable[[list[Node]], Sequence[Node]]
+    ) -> tuple[Routine, list[Node]]:
+        """`body(parameters) -> results` in a region of its own, and the nodes from outside that it uses."""
+        outer = self._open
+        region = self._open = Region(outer.depth + _ROUTINE_DEPTH)
+        try:
+            parameters = [self._new("parameter", dtype, (), row, region) for row, dtype in enumerate(dtypes)]
+            routine = Routine(region, parameters, list(body(parameters)))
+        finally:
+            self._open = outer
+        needed = needed_for(routine.results, within=region)
+        region.items = [item for item in region.items if item in needed]
+        used = (x for item in region.items if isinstance(item, Node) for x in item.arguments)
+        return routine, list({node: None for node in used if node.region is not region})
+
+    def run(self, work: Pass) -> Node:
+        """Something that a pass's results depend on."""
+        region, results = work.routine.region, work.routine.results
+        used = [
+            *work.outside,
+            *(own.nodes[0] for own in work.sources),
+            *(x for x in results if x.region is not region),
+        ]
+        return self._shared("pass", results[0].dtype, *used, detail=work)
+
+    def rows(self, filler: Node, buffer: Buffer, dtype: np.dtype) -> list[Node]:
+        """The numbers in a buffer, once `filler` has put them there."""
+        return [self._shared("returned", dtype, filler, detail=(buffer, row)) for row in range(buffer.rows)]
+
     def routine(
         self, dtype: np.dtype, count: int, body: Callable[[list[Node]], Sequence[Node]]
     ) -> Routine | None:
         """`body(parameters) -> results` as a routine, if it is plain arithmetic on floats of one type."""
-        outer = self._open
-        region = self._open = Region(_ROUTINE_DEPTH)
-        try:
-            parameters = [self._new("parameter", dtype, (), row, region) for row in range(count)]
-            routine = Routine(region, parameters, list(body(parameters)))
-        finally:
-            self._open = outer
-        needed = needed_for(routine.results)
-        region.items = [item for item in region.items if item in needed]
-        nodes = [item for item in region.items if isinstance(item, Node) and item.operation not in _NOT_PLAIN]
-        outside = {
-            x: None for node in nodes for x in node.arguments if x.region is not region and not x.known
-        }
+        routine, used = self.opened([dtype] * count, body)
+        region, outside = routine.region, [node for node in used if not node.known]
         passed = (*outside, *(node for node in routine.results if node.region is region))
-        if len(nodes) < len(region.items) or any(node.dtype != dtype for node in passed):
+        plain = all(isinstance(item, Node) and item.operation not in _NOT_PLAIN for item in region.items)
+        if not plain or any(node.dtype != dtype for node in passed):
             return None
         routine.shared.rows = len(outside)
         routine.captured = {node: self._stored(node, routine.shared, row) for row, node in enumerate(outside)}
@@ -289,23 +332,50 @@ class Graph:
     def loop(
         self,
         going: Node,
-        start: Sequence[Node],
-        body: Callable[[Node, list[Node]], tuple[Node, Sequence[Node]]],
-    ) -> list[Node]:
-        """Repeat `body(going, values) -> (again, values)`. A lane that is not going keeps its values."""
+        start: Sequence[Sequence[Node]],
+        body: Callable[[Node, list[list[Node]]], tuple[Node, Sequence[Sequence[Node]]]],
+        in_memory: Sequence[bool],
+    ) -> list[list[Node]]:
+        """Repeat `body(going, arrays) -> (again, arrays)`. A lane that is not going keeps its values."""
         outer = self._open
         region = self._open = Region(outer.depth + 1)
         try:
-            now, *values = (self._new("carried", node.dtype, (), None, region) for node in (going, *start))
+            now = self._new("carried", BOOL, (), None, region)
+            values = [
+                self._held(len(array), array[0].dtype, region)
+                if held
+                else [self._new("carried", node.dtype, (), None, region) for node in array]
+                for array, held in zip(start, in_memory, strict=True)
+            ]
             again, changed = body(now, values)
             region.going = self.apply("and", now, again)
-            changed = [self.select(now, new, old) for new, old in zip(changed, values, strict=True)]
+            region.carried[now] = going, region.going
+            for firsts, olds, news, held in zip(start, values, changed, in_memory, strict=True):
+                if held:
+                    region.held[olds[0].arguments[0]] = firsts, news
+                for first, old, new in zip(firsts, olds, news, strict=True):
+                    if not held:
+                        region.carried[old] = first, self.select(now, new, old)
+                    elif new is not old and new.operation == "returned" and _is_held(new, region):
+                        raise Unsupported("a loop moves numbers within a long array")
         finally:
             self._open = outer
-        pairs = zip((going, *start), (region.going, *changed), strict=True)
-        region.carried = dict(zip((now, *values), pairs, strict=True))
         outer.items.append(region)
+
+        def after(node: Node) -> Node:
+            return self._new("result", node.dtype, (node,), region, outer)
+
         return [
-            first if new is old else self._new("result", new.dtype, (new,), region, outer)
-            for first, old, new in zip(start, values, changed, strict=True)
+            self.rows(after(olds[0].arguments[0]), olds[0].detail[0], olds[0].dtype)
+            if held
+            else [first if new is old else after(new) for old in olds for first, new in [region.carried[old]]]
+            for olds, held in zip(values, in_memory, strict=True)
         ]
+
+    def _held(self, count: int, dtype: np.dtype, region: Region) -> list[Node]:
+        buffer = Buffer(count)
+        return self.rows(self._new("held", dtype, (), buffer, region), buffer, dtype)
+
+
+def _is_held(node: Node, region: Region) -> bool:
+    return node.arguments[0].operation == "held" and node.region is region

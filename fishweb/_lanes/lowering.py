@@ -13,10 +13,12 @@ from jax.extend.core import Literal
 from fishweb._lanes import arrays, elementwise, indexing, sparse
 from fishweb._lanes.arrays import Nodes, constants, each
 from fishweb._lanes.graph import BOOL, Graph, Node, Unsupported
+from fishweb._lanes.stretches import mapped
 
 _MOST_UNROLLED = 16
-_SUBROUTINE = "lanes_subroutine"
-_LARGEST_ARRAY, _LONGEST_AXIS = 250_000, 20_000
+_SUBROUTINE, _ENTRY_BY_ENTRY = "lanes_subroutine", "lanes_entry_by_entry"
+_LONG = 64
+_LARGEST_ARRAY, _LONGEST_AXIS = 250_000, 90_000
 _ON_ARRAYS = arrays.RULES | indexing.RULES | sparse.RULES
 _CALLS = {
     **dict.fromkeys(("jit", "pjit", "remat2"), "jaxpr"),
@@ -103,6 +105,8 @@ def _apply(g: Graph, active: Node, equation: Any, inputs: list[Nodes]) -> Sequen
         return rule(g, active, equation, inputs, **_understood(rule, equation))
     if primitive.name in _CALLS and equation.params.get("name") == _SUBROUTINE:
         return _call(g, active, equation.params[_CALLS[primitive.name]], inputs)
+    if primitive.name in _CALLS and equation.params.get("name") == _ENTRY_BY_ENTRY:
+        return _in_passes(g, equation.params[_CALLS[primitive.name]], inputs)
     if primitive.name in _CALLS:
         return evaluate(g, active, equation.params[_CALLS[primitive.name]], inputs)
     if primitive.name in (*_EQUINOX, "call_hi_primitive"):
@@ -143,6 +147,58 @@ def _call(g: Graph, active: Node, program: Any, inputs: list[Nodes]) -> list[Nod
     return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
 
 
+def entry_by_entry(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`jax.jit` of a function that the lanes run as a loop through long vectors, and so do not unroll.
+
+    Its arguments are scalars and vectors of one length. Its results are worked out entry by entry, and may
+    at last be summed.
+    """
+
+    def named(*arguments: Any) -> Any:
+        return function(*arguments)
+
+    named.__name__ = _ENTRY_BY_ENTRY
+    return jax.jit(named)
+
+
+def _in_passes(g: Graph, program: Any, inputs: list[Nodes]) -> list[Nodes]:
+    jaxpr, (length,) = program.jaxpr, {len(array) for array in inputs if array.ndim}
+    sums = {equation.outvars[0] for equation in jaxpr.eqns if equation.primitive.name == "reduce_sum"}
+    summed = [variable in sums for variable in jaxpr.outvars]
+    shapes = [() if is_sum else (length,) for is_sum in summed]
+    if shapes != [its.shape for its in program.out_avals] or any(
+        not isinstance(x, Literal) and x in sums for equation in jaxpr.eqns for x in equation.invars
+    ):
+        raise Unsupported("it uses a sum before the end of a pass through long vectors")
+    arrays = [list(np.broadcast_to(array, length)) for array in inputs]
+    results = mapped(g, arrays, partial(_of_one_entry, g, program, sums), summed)
+    return [np.array(result, object).reshape(shape) for result, shape in zip(results, shapes, strict=True)]
+
+
+def _of_one_entry(g: Graph, program: Any, sums: set[Any], arguments: list[Node]) -> list[Node]:
+    """Each vector is one of its entries, and each of the `sums` is its term."""
+    jaxpr = getattr(program, "jaxpr", program)
+    values = dict(zip(jaxpr.invars, arguments, strict=True))
+
+    def read(x: Any) -> Node:
+        return g.constant(x.val, np.dtype(x.aval.dtype)) if isinstance(x, Literal) else values[x]  # pyright: ignore
+
+    for equation in jaxpr.eqns:
+        name, inputs = equation.primitive.name, [read(variable) for variable in equation.invars]
+        if rule := elementwise.RULES.get(name):
+            results = [rule(g, *inputs, **_understood(rule, equation))]
+        elif name in _CALLS:
+            results = _of_one_entry(g, equation.params[_CALLS[name]], set(), inputs)
+        elif equation.outvars[0] in sums or (
+            name == "broadcast_in_dim" and equation.outvars[0].aval.ndim < 2
+        ):
+            results = inputs
+        else:
+            raise Unsupported(f"it uses {name} in a pass through long vectors")
+        values.update(zip(equation.outvars, results, strict=True))
+    return [read(variable) for variable in jaxpr.outvars]
+
+
 @lru_cache(maxsize=256)
 def _implementation(primitive: Any, types: Any, options: Any) -> Any:
     shapes = (jax.ShapeDtypeStruct(*its) for its in types)
@@ -173,10 +229,11 @@ def _repeat(
     start: list[Nodes],
     *,
     may_be_short: bool,
+    keeps_memory: bool,
 ) -> list[Nodes]:
     # A short loop of known length, such as that over a solver's stages, is unrolled.
     carry = start
-    for _ in range(_MOST_UNROLLED if may_be_short else 0):
+    for _ in range(_MOST_UNROLLED if may_be_short and not keeps_memory else 0):
         again = test(active, carry)
         if not again.known:
             break
@@ -184,18 +241,27 @@ def _repeat(
             return carry
         carry = body(active, carry)
 
-    def flat(values: list[Nodes]) -> list[Node]:
-        return [node for array in values for node in array.flat]
+    def flat(values: list[Nodes]) -> list[list[Node]]:
+        return [list(array.flat) for array in values]
 
-    def shaped(nodes: list[Node]) -> list[Nodes]:
-        parts = np.split(np.array(nodes, object), np.cumsum([array.size for array in start])[:-1])
-        return [part.reshape(array.shape) for part, array in zip(parts, start, strict=True)]
+    def shaped(parts: list[list[Node]]) -> list[Nodes]:
+        return [np.array(part, object).reshape(array.shape) for part, array in zip(parts, start, strict=True)]
 
-    def one_pass(going: Node, nodes: list[Node]) -> tuple[Node, list[Node]]:
-        changed = body(going, shaped(nodes))
+    def one_pass(going: Node, parts: list[list[Node]]) -> tuple[Node, list[list[Node]]]:
+        changed = body(going, shaped(parts))
         return test(going, changed), flat(changed)
 
-    return shaped(g.loop(g.apply("and", active, test(active, start)), flat(start), one_pass))
+    in_memory = [keeps_memory and x.size >= _LONG and x.flat[0].dtype.kind == "f" for x in start]
+    return shaped(g.loop(g.apply("and", active, test(active, start)), flat(start), one_pass, in_memory))
+
+
+def _has_passes(program: Any) -> bool:
+    """Whether some `entry_by_entry` lies within, which shows that its long arrays belong in memory."""
+    return any(
+        equation.params.get("name") == _ENTRY_BY_ENTRY
+        or any(_has_passes(inner) for inner in equation.params.values() if hasattr(inner, "eqns"))
+        for equation in program.eqns
+    )
 
 
 def _while(
@@ -217,6 +283,7 @@ def _while(
         lambda going, carry: evaluate(g, going, body_jaxpr, inputs[cond_nconsts:first_carried] + carry),
         inputs[first_carried:],
         may_be_short=all(inner.primitive.name != "while" for inner in body_jaxpr.eqns),
+        keeps_memory=_has_passes(body_jaxpr),
     )
 
 
@@ -248,6 +315,7 @@ def _scan(
         ],
         [constants(g, 0, np.int64), *carry],
         may_be_short=length < _MOST_UNROLLED,
+        keeps_memory=_has_passes(jaxpr),
     )[1:]
 
 

@@ -13,7 +13,7 @@ from fishweb._lanes.targets import Target
 _LAST_LLVM_TRIED = 22
 _POINTER, _WHOLE = ctypes.c_void_p, ctypes.c_int64
 # ctypes frees the GIL during a call, so threads run side by side.
-_SIGNATURE = ctypes.CFUNCTYPE(_WHOLE, _POINTER, _WHOLE, _POINTER, _POINTER, *[_WHOLE] * 6)
+_SIGNATURE = ctypes.CFUNCTYPE(_WHOLE, _POINTER, _WHOLE, _POINTER, _POINTER, *[_WHOLE] * 6, _POINTER)
 
 
 @cache

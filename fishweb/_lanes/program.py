@@ -12,7 +12,7 @@ import numpy as np
 
 from fishweb._core.threads import check_stop, interruptibly
 from fishweb._lanes import cache, native
-from fishweb._lanes.emit import emit
+from fishweb._lanes.emit import ALIGNMENT, emit
 from fishweb._lanes.graph import Unsupported
 from fishweb._lanes.lowering import lower
 from fishweb._lanes.targets import Target, host
@@ -20,7 +20,7 @@ from fishweb._lanes.targets import Target, host
 Step = Callable[[Any, Any], tuple[Any, Any]]
 # Lines of code that one native call may run before it returns to Python: some hundredths of a second.
 _LINES_PER_CALL = 300_000_000
-_SIZES = struct.Struct("<4q")
+_SIZES = struct.Struct("<5q")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,14 +29,15 @@ class Source:
     given: int
     carried: int
     recorded: int
+    scratch: int  # Bytes.
     dtype: np.dtype
     target: Target
 
     @property
     def lines(self) -> int:
-        """Of code that a pass may run, counting a routine's for each call."""
+        """Of code that a pass may run, counting a routine's for each call, and some for long arrays."""
         own, _, routines = self.text.partition("define internal void @routine")
-        return own.count("\n") + routines.count("\n") * own.count("call void @routine")
+        return own.count("\n") + routines.count("\n") * own.count("call void @routine") + self.scratch // 8
 
     def assembly(self) -> str:
         return native.assembly(self.text, self.target)
@@ -54,20 +55,19 @@ def generate(step: Step, given: int, carried: int, dtype: Any, target: Target) -
         or any(node.dtype != dtype for node in (*carry, *record))
     ):
         raise TypeError(f"A step must return its carry and one more vector, both of {dtype}.")
-    return Source(
-        emit(graph, list(carry), list(record), dtype, target), given, carried, len(record), dtype, target
-    )
+    text, scratch = emit(graph, list(carry), list(record), dtype, target)
+    return Source(text, given, carried, len(record), scratch, dtype, target)
 
 
 def _built(source: Source) -> bytes:
-    sizes = source.given, source.carried, source.recorded, source.lines
+    sizes = source.given, source.carried, source.recorded, source.scratch, source.lines
     return _SIZES.pack(*sizes) + native.object_code(source.text, source.target)
 
 
 class Program:
     def __init__(self, built: bytes, dtype: np.dtype, target: Target) -> None:
         self.dtype, self.lanes = dtype, target.bits // (8 * dtype.itemsize)
-        *self._rows, lines = _SIZES.unpack_from(built)
+        *self._rows, self._scratch, lines = _SIZES.unpack_from(built)
         self._passes = max(1, _LINES_PER_CALL // lines)
         self._run = native.load(built[_SIZES.size :], target)
 
@@ -94,15 +94,17 @@ class Program:
             *(given.ctypes.data, (len(given) > 1) * self._rows[0] * stride, carry.ctypes.data),
             *(record.ctypes.data, self._rows[2] * stride, stride, count),
         )
+        scratch = np.empty(self._scratch + ALIGNMENT, np.uint8)
+        room = scratch.ctypes.data + -scratch.ctypes.data % ALIGNMENT
         position, end = 0, count * width // self.lanes
 
-        def finish_one(position: int, _arrays: Any = (given, carry, record)) -> int:
+        def finish_one(position: int, _arrays: Any = (given, carry, record, scratch)) -> int:
             """Holds the arrays, which must outlive a call that is left behind."""
-            return self._run(*layout, position, position + 1, sys.maxsize)
+            return self._run(*layout, position, position + 1, sys.maxsize, room)
 
         while position < end:
             check_stop()
-            reached = self._run(*layout, position, end, self._passes)
+            reached = self._run(*layout, position, end, self._passes, room)
             # A step too long for one call has left no trace, and is taken again where Ctrl-C can leave it.
             position = reached if reached > position else interruptibly(partial(finish_one, position))
         return carry[:, :points], record[..., :points]

@@ -51,14 +51,22 @@ class Coordinates:
     def unmixing(self) -> np.ndarray:
         return np.linalg.inv(self.mixing)
 
+    @cached_property
+    def _own_rows(self) -> np.ndarray | None:
+        """Each species' row, if each has only one. Products with large matrices are then needless."""
+        return np.nonzero(self.members)[1] if (self.members.sum(axis=1) == 1).all() else None
+
     def encode(self, state: np.ndarray) -> np.ndarray:
-        return np.log(self.mixing @ state + self.floor)
+        mixed = self.mixing @ state if self._own_rows is None else self.mixing.diagonal()[:, None] * state
+        return np.log(mixed + self.floor)
 
     def decode(self, point: np.ndarray) -> np.ndarray:
         return np.maximum(self.unmixing @ (np.exp(point) - self.floor), 0.0)
 
     def totals(self, state: np.ndarray) -> np.ndarray:
-        return self.members @ state
+        if self._own_rows is None:
+            return self.members @ state
+        return state.take(self._own_rows, axis=max(state.ndim - 2, 0))
 
     def shares(self, state: np.ndarray) -> np.ndarray:
         return self.totals(state) / np.clip(state.sum(axis=-2, keepdims=True), *self.community_range)

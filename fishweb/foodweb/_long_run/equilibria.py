@@ -50,7 +50,7 @@ def _growth(model: Model, p: Any, scale: Array, logs: Array) -> Array:
 
 
 def _is_stable(jacobian: Array) -> Array:
-    """Cayley's transform takes the left half-plane to the unit disc, and a power of norm below 1 proves that."""
+    """Cayley's transform takes stable eigenvalues into the unit disc, and then a power has a small norm."""
     identity = jnp.eye(len(jacobian))
     jacobian -= _AT_REST * identity
 

@@ -11,7 +11,7 @@ from fishweb._core.errors import InputError
 from fishweb.io._files import normalised, quoting_advice, read_bytes
 
 FORMAT = 1
-MOST_BYTES = 1_000_000
+MOST_BYTES = 20_000_000
 
 
 def read_text(path: Path) -> str:

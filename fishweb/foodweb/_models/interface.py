@@ -207,7 +207,7 @@ class Model(ABC):
 
     @property
     def long_rates(self) -> bool:
-        """Whether the lanes should call the code of `rates`, rather than repeat it for each stage of a step."""
+        """Whether the lanes should call the code of `rates`, and not repeat it for each stage of a step."""
         return False
 
     def suits_lanes(self, copies: int) -> bool:

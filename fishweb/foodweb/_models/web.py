@@ -2,7 +2,8 @@
 
 import dataclasses
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -39,7 +40,8 @@ class FoodWeb(eqx.Module):
     @property
     def parameters(self) -> dict[str, Float[Array, ""]]:
         """Every number by its path, in the order of the model file."""
-        return {path: self._values[path] for path in self._model.paths}
+        values = self._values
+        return {path: values[path] for path in self._model.paths}
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -52,7 +54,7 @@ class FoodWeb(eqx.Module):
 
     def __getitem__(self, path: str) -> Float[Array, ""]:
         check_path(self._model, path)
-        return Numbers(self._model, self._values)[path]
+        return (self._values if path in self._values else Numbers(self._model, self._values))[path]
 
     def set(self, changes: Mapping[str, ArrayLike]) -> "FoodWeb":
         """A copy with some numbers changed. The values may be traced.
@@ -74,9 +76,9 @@ class FoodWeb(eqx.Module):
         with replacing(check_output(path, [".toml"])) as draft:
             draft.write_text(text, encoding="utf-8")
 
-    def _unit(self, name: str, *, unnamed: str = "biomass") -> str:
-        """The unit of an output or a parameter, in the model file's own unit of biomass."""
-        return self._model.unit(name).replace("biomass", self.biomass_unit or unnamed)
+    @property  # Equinox would go through every number to bind a method, and each column of a result asks.
+    def _unit(self) -> Callable[..., str]:
+        return partial(_unit, self._model, self.biomass_unit)
 
     def __repr__(self) -> str:
         model = self._model
@@ -86,6 +88,11 @@ class FoodWeb(eqx.Module):
         return f"FoodWeb {self.name!r}: {species or 'no species'}" + f"; resources {resources}" * bool(
             resources
         )
+
+
+def _unit(model: Model, biomass_unit: str, name: str, *, unnamed: str = "biomass") -> str:
+    """The unit of an output or a parameter, in the model file's own unit of biomass."""
+    return model.unit(name).replace("biomass", biomass_unit or unnamed)
 
 
 class Numbers(dict[str, Any]):

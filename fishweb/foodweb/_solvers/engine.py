@@ -80,8 +80,6 @@ def _once(build: Callable[..., Any]) -> Callable[..., Any]:
 @_once
 def lanes_program(year: Year, dtype: np.dtype) -> _lanes.Program | None:
     try:
-        if year.model.memory:
-            raise _lanes.Unsupported("its cohorts are too many to unroll")
         # That code and the model's names decide what a year computes, unless the files changed since loading.
         identity = f"{_CODE} {year!r}" if _code() == _CODE else None
         return _lanes.compile_step(year, year.given, year.carried, dtype, identity=identity)

@@ -17,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from fishweb._lanes import entry_by_entry
 from fishweb.foodweb._models.interface import Model, Rates
 from fishweb.foodweb._solvers import status
 
@@ -28,6 +29,11 @@ _NEAR_ZERO = 1e-6  # As a share of its usual size, for a variable or flow that m
 _LOOSER_DERIVATIVE = 10.0
 # A response below this share of the change that caused it is held to the error allowed for that share.
 _SMALL_RESPONSE = 0.01
+
+
+@entry_by_entry
+def _sum_of_sizes(values: Array) -> Array:
+    return jnp.sum(jnp.abs(values))
 
 
 def _groups(model: Model) -> list[np.ndarray]:
@@ -105,12 +111,15 @@ class Year:
         count = len(self.model.paths)
         limits = Limits(*given[count : count + LIMITS])
         solved, state, results = self._solve(given[:count], given[count + LIMITS :], carry[1:], limits)
+        state, memory = self._parted(
+            state, len(self.model.states)
+        )  # A fault in the memory shows in the state.
         finite = jnp.isfinite(state).all() & jnp.isfinite(results).all()
         ended = jnp.where(finite | (solved.status != status.OK), solved.status, status.OVERFLOW)
         ended = jnp.where(carry[0] == status.OK, ended, carry[0])  # A failure keeps its first cause.
         # A factor rather than a fill, so that the derivatives of a failed year are NaN too.
         mark = jnp.where(ended == status.OK, 1, jnp.nan).astype(carry.dtype)
-        carry = jnp.concatenate([ended[None], state * mark])
+        carry = jnp.concatenate([ended[None], self._joined(state * mark, memory)])
         return carry, jnp.concatenate([carry, solved.steps[None], results * mark])
 
     def _constants(self, values: Array) -> Any:
@@ -118,8 +127,10 @@ class Year:
 
     def _close(self, last: Array, means: Array, flows: Array, p: Any) -> tuple[Array, Array, Array]:
         # Within its tolerance the solver can leave a vanishing variable below zero.
-        last, means = _not_negative(self.model, last), _not_negative(self.model, means)
-        return *self.model.close_year(last, means, flows, p), last[: len(means)]
+        last, memory = _not_negative(self.model, last[: len(means)]), last[len(means) :]
+        return *self.model.close_year(
+            jnp.append(last, memory), _not_negative(self.model, means), flows, p
+        ), last
 
     def _follow(
         self,
@@ -138,17 +149,29 @@ class Year:
         seasons = Seasons(model.longest_step, lambda t: model.fastest_wave(t, p))
         least = None if model.flow_scales is None else self._least_flows(_NEAR_ZERO * model.flow_scales)
         sizes = sizes or partial(_sizes, model)
+
+        def solve(y: Array, limits: Any, first_step: Any = None) -> Any:
+            return solve_year(rates, y, sizes, limits, seasons, switches, least, first_step, model.long_rates)
+
         if model.parts == 1:
-            return solve_year(rates, start, sizes, limits, seasons, switches, least, None, model.long_rates)
+            return solve(start, limits)
+        close_part, count = close_part or (lambda y: model.close_part(y, p)), len(model.variables)
 
-        @jax.jit  # So that it is traced once.
-        def solve_part(y: Array, limits: Any, first_step: Array) -> Any:
-            variables, memory = jnp.split(y.reshape(self.copies, -1), [len(model.variables)], axis=1)
-            solved = solve_year(rates, variables.ravel(), sizes, limits, seasons, switches, least, first_step)
-            return solved._replace(last=jnp.hstack([solved.last.reshape(self.copies, -1), memory]).ravel())
+        def close(variables: Array, memory: Array) -> tuple[Array, Array]:
+            return self._parted(close_part(self._joined(variables, memory)), count)
 
-        close_part = close_part or (lambda y: model.close_part(y, p))
-        return solve_parts(solve_part, close_part, start, limits, model.parts)
+        solved, memory = solve_parts(jax.jit(solve), close, *self._parted(start, count), limits, model.parts)
+        return solved._replace(last=self._joined(solved.last, memory))
+
+    def _parted(self, whole: Array, named: int) -> tuple[Array, Array]:
+        """The named numbers of every copy, and their memories."""
+        first, rest = jnp.split(whole.reshape(self.copies, -1), [named], axis=1)
+        return first.ravel(), rest.ravel()
+
+    def _joined(self, named: Array, memory: Array) -> Array:
+        return jnp.hstack(
+            [part.reshape(self.copies, len(part) // self.copies) for part in (named, memory)]
+        ).ravel()
 
     def _least_flows(self, least: np.ndarray) -> np.ndarray:
         """The size below which each flow's error does not matter. That of a derivative never does."""
@@ -205,7 +228,7 @@ class TangentYear(Year):
         # The largest relative change that goes in sets the scale for responses that start from nothing.
         push = relative(y[: len(model.variables)], dy[: len(model.variables)])
         if model.memory:
-            push = jnp.maximum(push, jnp.max(jnp.abs(d_state[-model.memory :])))
+            push = jnp.maximum(push, _sum_of_sizes(d_state[-model.memory :]) / model.memory)
         if self.by_parameters:
             push = jnp.maximum(push, jnp.max(jnp.abs(more / jnp.where(values == 0, 1, values))))
 

@@ -257,26 +257,33 @@ def solve_year(
 
 def solve_parts(
     solve: Callable[[Array, Limits, Array], Solved],
-    close: Callable[[Array], Array],
+    close: Callable[[Array, Array], tuple[Array, Array]],
     start: Array,
+    memory: Array,
     limits: Limits,
     parts: int,
-) -> Solved:
-    """A year of equal parts, each of which is solved from its start and first step, and then closed."""
+) -> tuple[Solved, Array]:
+    """A year of equal parts, each of which is solved from its start and first step, and then closed.
+
+    Only closing uses the memory, whose last value means something only after a whole year.
+    """
     near = margin(start.dtype)
     # A part that fails uses up its steps, so each has its share of the year's.
     most = jnp.where(limits.max_steps < status.MAX_STEPS, limits.max_steps / parts, limits.max_steps)
 
-    def one_part(so_far: Solved, number: Array) -> tuple[Solved, None]:
+    def one_part(carry: tuple[Array, Solved, Array], _: None) -> tuple[tuple[Array, Solved, Array], None]:
+        number, so_far, memory = carry
         left = limits.until - number / parts
         own = Limits(limits.rtol, most, jnp.clip(left, 0, 1 / parts))
         solved = solve(so_far.last, own, lax.stop_gradient(1.05 / jnp.maximum(so_far.kept_steps, 1)))
         ended = jnp.where(so_far.status == status.OK, solved.status, so_far.status)
-        last = jnp.where(left > 1 / parts - near, close(solved.last), solved.last)
+        closed, memory = close(solved.last, memory)
+        last = jnp.where(left > 1 / parts - near, closed, solved.last)
         last = jnp.where(ended == status.OK, last, jnp.nan)  # The other parts then fail at once.
         sums = so_far.means + solved.means, so_far.flows + solved.flows
-        return Solved(last, *sums, ended, so_far.steps + solved.steps, solved.kept_steps), None
+        so_far = Solved(last, *sums, ended, so_far.steps + solved.steps, solved.kept_steps)
+        return (number + 1, so_far, memory), None
 
     nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(solve, start, limits, limits.until))
     first = nothing._replace(last=start, kept_steps=nothing.kept_steps + 4)
-    return lax.scan(one_part, first, jnp.arange(parts, dtype=start.dtype))[0]
+    return lax.scan(one_part, (nothing.steps, first, memory), length=parts)[0][1:]

@@ -3,15 +3,15 @@
 Between years they are handed on as ratios to the balanced cohorts, with each stanza's biomass divided out.
 """
 
+import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from fishweb._lanes import Sparse
+from fishweb._lanes import entry_by_entry
 from fishweb.foodweb._models.ecopath.cohorts import Cohorts
 from fishweb.foodweb._models.ecosim.feeding import like, power
 
@@ -35,69 +35,121 @@ def _food_to_growth(own: Cohorts) -> np.ndarray:
     return np.append(gain, gain[like_oldest] * per_appetite[-1] / per_appetite[own.stage[like_oldest]])
 
 
+# These take the cohorts of one stanza.
+
+
+@entry_by_entry
+def _mass(numbers: Array, weights: Array, usual_mass: Array) -> Array:
+    return jnp.sum(numbers * weights * usual_mass)
+
+
+@entry_by_entry
+def _restored(
+    numbers: Array, weights: Array, usual_numbers: Array, usual_weights: Array, scale: Array
+) -> tuple[Array, Array]:
+    return scale * numbers * usual_numbers, weights * usual_weights
+
+
+@entry_by_entry
+def _as_ratios(
+    numbers: Array, weights: Array, usual_numbers: Array, per_weight: Array, scale: Array
+) -> tuple[Array, Array]:
+    return ratio(numbers, scale * usual_numbers, 1), weights * per_weight
+
+
+@entry_by_entry
+def _totals(numbers: Array, weights: Array, exponent: Array) -> tuple[Array, Array]:
+    return jnp.sum(numbers * weights), jnp.sum(numbers * power(weights, exponent))
+
+
+@entry_by_entry
+def _grown(
+    numbers: Array, weights: Array, growth: Array, survival: Array, fed: Array, kept: Array, mature: Array
+) -> tuple[Array, Array, Array]:
+    numbers, weights = survival * numbers, kept * weights + fed * growth
+    return numbers, weights, jnp.sum(numbers * jnp.where(weights > mature, weights - mature, 0))
+
+
 class AgeStructure:
-    """A vector of cohorts holds their numbers and then their weights."""
+    """A vector of cohorts holds their numbers and then their weights. Any other has an entry a stanza."""
 
     def __init__(self, species: Sequence[Cohorts]) -> None:
-        def joined(of: Any) -> np.ndarray:
-            return np.concatenate([np.broadcast_to(of(own), own.stage.shape) for own in species])
-
+        self.species, self.owners = species, [own for own in species for _ in own.stanzas.groups]
         self.groups = np.array([group for own in species for group in own.stanzas.groups])
-        self.owners = np.array([at for at, own in enumerate(species) for _ in own.stanzas.groups])
-        stanza = joined(lambda own: self.groups.tolist().index(own.stanzas.groups[0]) + own.stage)
-        self.of_stanza = Sparse.picking(stanza, len(self.groups))
-        self.of_species = Sparse.picking(self.owners[stanza], len(species))
-        self.numbers, self.weights = joined(lambda own: own.numbers), joined(lambda own: own.weights)
-        self.biomass, self.appetite, self.intake = (
+        self.ends = np.cumsum(np.concatenate([np.bincount(own.stage) for own in species]))
+        self.biomass, self.appetite, self.intake, numbers, weights = (
             np.concatenate([getattr(own, name) for own in species])
-            for name in ("biomass", "appetite", "intake")
+            for name in ("biomass", "appetite", "intake", "numbers", "weights")
         )
-        self.kept, self.growth = joined(lambda own: 1 - own.stanzas.k / 4), joined(_food_to_growth)
-        self.exponent = joined(lambda own: own.stanzas.d)
-        self.mature = joined(lambda own: own.stanzas.maturity_weight)
-        self.eggs = (self.numbers * np.maximum(self.weights - self.mature, 0)) @ self.of_species.dense()
-        self.recruitment_power = np.array([own.stanzas.recruitment_power for own in species])
-        self.youngest = joined(lambda own: np.arange(len(own.stage)) == 0)
-        self.oldest = np.roll(self.youngest, -1)
+        self.numbers, self.weights, self.growth = (
+            np.split(values, self.ends[:-1])
+            for values in (numbers, weights, np.concatenate([_food_to_growth(own) for own in species]))
+        )
 
-    @property
-    def size(self) -> int:
-        return 2 * len(self.numbers)
+    def _by_stanza(self, cohorts: Array) -> list[tuple[Array, Array]]:
+        return list(zip(*(jnp.split(half, self.ends[:-1]) for half in jnp.split(cohorts, 2)), strict=True))
 
     def opened(self, memory: Array, biomass: Array) -> Array:
         """The cohorts of this composition whose stanzas have this biomass."""
-        numbers, weights = jnp.split(memory * like(np.append(self.numbers, self.weights), memory), 2)
-        scale = ratio(biomass, self.of_stanza.T @ (numbers * weights), 0)
-        return jnp.append(numbers * (self.of_stanza @ scale), weights)
+        parts = []
+        for at, ratios in enumerate(self._by_stanza(memory)):
+            usual = like(self.numbers[at], memory), like(self.weights[at], memory)
+            parts.append(
+                _restored(*ratios, *usual, ratio(biomass[at], _mass(*ratios, usual[0] * usual[1]), 0))
+            )
+        return _joined(parts)
 
     def remembered(self, cohorts: Array, biomass: Array) -> Array:
-        numbers, weights = jnp.split(cohorts, 2)
-        balanced = like(self.numbers, numbers) * (self.of_stanza @ (biomass / like(self.biomass, biomass)))
-        return jnp.append(ratio(numbers, balanced, 1), ratio(weights, like(self.weights, weights), 1))
+        parts, shares = [], biomass / like(self.biomass, biomass)
+        for at, own in enumerate(self._by_stanza(cohorts)):
+            per_weight = 1 / np.where(self.weights[at] > 0, self.weights[at], 1)
+            parts.append(
+                _as_ratios(*own, like(self.numbers[at], shares), like(per_weight, shares), shares[at])
+            )
+        return _joined(parts)
 
     def totals(self, cohorts: Array) -> tuple[Array, Array]:
         """Each stanza's biomass, and its appetite as a share of the balanced one."""
-        numbers, weights = jnp.split(cohorts, 2)
-        appetite = self.of_stanza.T @ (numbers * power(weights, like(self.exponent, weights)))
-        return self.of_stanza.T @ (numbers * weights), appetite / like(self.appetite, appetite)
+        sums = [
+            _totals(*own, like(owner.stanzas.d, cohorts))
+            for own, owner in zip(self._by_stanza(cohorts), self.owners, strict=True)
+        ]
+        biomass, appetite = map(jnp.stack, zip(*sums, strict=True))
+        return biomass, appetite / like(self.appetite, appetite)
 
     def aged(self, cohorts: Array, mortality: Array, intake: Array, births: Array) -> Array:
         """A month later. Each stanza has a mortality, an intake at its usual appetite, and a birth factor."""
-        numbers, weights = jnp.split(cohorts, 2)
-        numbers *= self.of_stanza @ jnp.exp(-mortality / MONTHS)
-        fed = self.of_stanza @ (intake / like(self.intake, intake))
-        weights = like(self.kept, fed) * weights + like(self.growth, fed) * fed
-        eggs = self.of_species.T @ (numbers * jnp.maximum(weights - like(self.mature, fed), 0))
-        spawners = eggs / like(self.eggs, eggs)
-        recruits = _MOST_RECRUITS * spawners / (_MOST_RECRUITS - 1 + spawners)
-        if (self.recruitment_power != 1).any():
-            recruits = jnp.where(recruits > 0, power(recruits, like(self.recruitment_power, fed)), 0)
-        factors = [jnp.prod(births[self.owners == at]) for at in range(len(self.eggs))]
-        recruits = like(self.numbers, fed) * (self.of_species @ (recruits * jnp.stack(factors)))
+        survival, fed = jnp.exp(-mortality / MONTHS), intake / like(self.intake, intake)
+        stanzas, parts = enumerate(self._by_stanza(cohorts)), []
+        for own in self.species:
+            kept, mature = like(1 - own.stanzas.k / 4, fed), like(own.stanzas.maturity_weight, fed)
+            grown, eggs, factor = [], jnp.zeros((), fed.dtype), 1
+            for at, stanza in itertools.islice(stanzas, len(own.stanzas.groups)):
+                *later, more = _grown(
+                    *stanza, like(self.growth[at], fed), survival[at], fed[at], kept, mature
+                )
+                grown, eggs, factor = [*grown, later], eggs + more, factor * births[at]
+            numbers, weights = jnp.split(_joined(grown), 2)
+            # The oldest cohort takes in the one before it.
+            oldest = numbers[-2] + numbers[-1]
+            weight = weights[-2] + ratio(numbers[-1], oldest, 0) * (weights[-1] - weights[-2])
+            recruits = factor * _recruits(own, eggs)
+            parts.append(
+                (
+                    jnp.hstack([recruits, numbers[:-2], oldest]),
+                    jnp.hstack([like(0, fed), weights[:-2], weight]),
+                )
+            )
+        return _joined(parts)
 
-        arriving, arriving_weights = jnp.roll(numbers, 1), jnp.roll(weights, 1)
-        staying = jnp.where(self.oldest, numbers, 0)
-        mixed = arriving_weights + ratio(staying, staying + arriving, 0) * (weights - arriving_weights)
-        return jnp.append(
-            jnp.where(self.youngest, recruits, arriving + staying), jnp.where(self.youngest, 0, mixed)
-        )
+
+def _joined(parts: Sequence[Sequence[Array]]) -> Array:
+    return jnp.concatenate([part[half] for half in (0, 1) for part in parts])
+
+
+def _recruits(own: Cohorts, eggs: Array) -> Array:
+    spawners = eggs / like(own.numbers @ np.maximum(own.weights - own.stanzas.maturity_weight, 0), eggs)
+    recruits = _MOST_RECRUITS * spawners / (_MOST_RECRUITS - 1 + spawners)
+    if own.stanzas.recruitment_power != 1:
+        recruits = jnp.where(recruits > 0, power(recruits, float(own.stanzas.recruitment_power)), 0)
+    return like(own.numbers[0], eggs) * recruits

@@ -240,7 +240,7 @@ class Ecosim(Model):
         return True
 
     def suits_lanes(self, copies: int) -> bool:
-        return not self.memory and copies * self._equations.operations <= _MOST_UNROLLED
+        return copies * self._equations.operations <= _MOST_UNROLLED
 
     def is_seasonal(self, values: Values, present: np.ndarray) -> np.ndarray:
         return np.zeros(present.shape[-1], bool)
