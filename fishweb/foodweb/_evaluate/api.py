@@ -154,7 +154,7 @@ def evaluate(
         *_other_catches(plan, batch, starts),
         *(verdict.doubts_of_safety(data, names, replicates, max_risk) if random else ()),
         *verdict.doubts_of_best(data, trends, plan.stocks, settings),
-        *cautions(plan.web, batch.varied),
+        *(its for its in cautions(plan.web, batch.varied) if fit is None or its not in fit.warnings),
     ]
     kept = job.samples(place, min(samples, replicates), first_year)
     return Evaluation(settings=settings, warnings=tuple(warnings), data=data, samples=kept)

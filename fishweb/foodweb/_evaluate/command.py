@@ -71,13 +71,14 @@ def evaluate(
     Rules and noise are paths for --set and --vary. Without -o it writes evaluate.nc and evaluate.png.
 
     \b
-    SPECIES.rule.target, .trigger, .cutoff      F, and the biomasses between which it falls to 0
-    SPECIES.rule.OTHER.trigger, .cutoff, .factor   the same, answering to another species
-    SPECIES.rule.quota=1, .max_change, .max_fishing   advice as a catch
-    SPECIES.rule.observation_sd, .bias, .lag, .implementation_sd
-    SPECIES.recruitment_sd, .recruitment_autocorrelation, .recruitment_correlation.OTHER
-    PARAMETER.sd, .autocorrelation              any parameter, varying from year to year
-    SPECIES.limit, .collapse_limit, .price      how rules are judged
+    The rule:         SPECIES.rule.target, .trigger, .cutoff
+    Watching another: SPECIES.rule.OTHER.trigger, .cutoff, .factor
+    Quotas:           SPECIES.rule.quota=1, .max_change, .max_fishing
+    Errors:           SPECIES.rule.observation_sd, .bias, .lag, .implementation_sd
+    Recruitment:      SPECIES.recruitment_sd, .recruitment_autocorrelation,
+                      .recruitment_correlation.OTHER
+    Any parameter:    PARAMETER.sd, .absolute_sd, .autocorrelation
+    Judging:          SPECIES.limit, .collapse_limit, .price
 
     \b
     Example:

@@ -84,6 +84,7 @@ def tradeoff(
     x = (data[across] if across else largest_risk(data, list(stocks))).values.ravel()
     figure, (panel,) = panels(size=(6.2, 4.8))
     most, size = f"{100 * settings['max_risk']:g}%", 5 if len(x) < 500 else 2.5
+    look: Any
     for chosen, words, look in (
         (
             ~safe,
@@ -110,7 +111,7 @@ def tradeoff(
     among = np.flatnonzero((safe if across else data["failed"].values.ravel() == 0) & np.isfinite(x + y))
     edge = among[frontier(x[among] * (1 if across else -1), y[among])]
     if len(edge):
-        errors = {"yerr": 2 * data[f"{up}_se"].values.ravel()[edge]}
+        errors: dict[str, Any] = {"yerr": 2 * data[f"{up}_se"].values.ravel()[edge]}
         errors |= {"xerr": 2 * data[f"{across}_se"].values.ravel()[edge]} if across else {}
         words = "frontier" + " of the safe rules" * bool(across) + ", ± 2 standard errors"
         panel.errorbar(x[edge], y[edge], **errors, color="k", linewidth=1.2, elinewidth=0.7, label=words)
@@ -207,7 +208,7 @@ def paths(result: Evaluation, *, species: Sequence[str] | None = None) -> Figure
         marks |= _fan(panel, years, samples[name].values)
         if name in limits:
             marks["limit"] = panel.axhline(limits[name], color=VERMILION, linestyle="--", linewidth=1)
-        first_judged = years[-settings["judged_years"]]
+        first_judged = float(years[-settings["judged_years"]])
         marks["first year judged"] = panel.axvline(first_judged, color="0.5", linestyle=":", linewidth=1)
         panel.set(title=title(name, web), xlabel="Year", ylabel=quantity(name, web))
         panel.set_ylim(bottom=min(0, panel.dataLim.y0), top=max(1.08 * panel.dataLim.y1, 0) or None)

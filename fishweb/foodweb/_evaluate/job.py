@@ -64,7 +64,9 @@ class Job:
             runs = min(runs, _MOST_RECORDED // (YEARS_AT_ONCE * simulation.year.recorded))
         blocks = run_blocks(
             simulation,
-            lambda numbers: self._runs(*np.divmod(numbers, points)[::-1], self.replicates),
+            lambda numbers: self._runs(
+                np.array(numbers) % points, np.array(numbers) // points, self.replicates
+            ),
             points * -(-self.replicates // GROUP),
             max(1, runs // min(GROUP, self.replicates)),
             description="Evaluating",

@@ -72,9 +72,9 @@ def _arguments(what: str, function: Any) -> tuple[list[str], dict[str, float | N
         first, rest = None, []
     if first is None or first.kind in (first.KEYWORD_ONLY, first.VAR_KEYWORD):
         raise InputError(f"{what} must be a function such as lambda seen, target=0.4: ...")
-    named = [its for its in rest if its.kind in (its.POSITIONAL_OR_KEYWORD, its.KEYWORD_ONLY)]
+    named: list[Any] = [its for its in rest if its.kind in (its.POSITIONAL_OR_KEYWORD, its.KEYWORD_ONLY)]
     defaults = {
-        its.name: None if its.default is its.empty else float(its.default)
+        its.name: None if its.default is its.empty else float(its.default)  # pyright: ignore[reportArgumentType]
         for its in named
         if its.name not in _SUPPLIED
         and (its.default is its.empty or isinstance(its.default, numbers.Real))

@@ -53,6 +53,11 @@ class Evaluation(Result):
             return pd.DataFrame({name: values.values.ravel() for name, values in self.data.items()})
         return self.data.to_dataframe(dim_order=paths).reset_index()
 
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The main table, and the sample paths with a row for each replicate and year."""
+        samples = self.samples.to_dataframe(dim_order=["replicate", "year"]).reset_index()
+        return {"table": self.table, "samples": samples}
+
     @property
     def failed(self) -> bool:
         return bool((self.data["failed"] > 0).any())

@@ -101,6 +101,10 @@ def test_a_saved_result_reopens(found, tmp_path):
     again = fw.load(tmp_path / "rules.nc")
     pd.testing.assert_frame_equal(again.table, found.table)
     xr.testing.assert_identical(again.samples, found.samples)
+    assert (
+        again.tables()["samples"].set_index(["replicate", "year"])["pike"][2, 3]
+        == found.samples["pike"][1, 2]
+    )
     assert (again.summary(), again.best) == (found.summary(), found.best)
 
 
