@@ -29,6 +29,7 @@ def assess(
     priors: Mapping[str, PriorLike] | None = None,
     se_floor: float = 0.0,
     catch_se: float | None = None,
+    biomass_cap: float | None = None,
     sd_factors: Mapping[str, float] | None = None,
     share_q: Groups | None = None,
     share_variance: Groups | None = None,
@@ -73,6 +74,7 @@ def assess(
             `MSY`, `initial_f`, `f_sd`, `catch_sd`, `alpha` and `beta`, and "off" in place of a default.
         se_floor: A log standard error that every index value has, beside its own.
         catch_se: The log standard error of every catch, in the state-space model.
+        biomass_cap: Penalise B/K above this in the years of data, in the state-space model.
         sd_factors: Multiply a series' spread in some years, as in `{"catch:1950-1970": 3}`.
         share_q: Indices with one catchability, in the state-space model: "all", `["a", "b"]`, or
             several such lists.
@@ -106,6 +108,7 @@ def assess(
         priors=priors,
         se_floor=se_floor,
         catch_se=catch_se,
+        biomass_cap=biomass_cap,
         sd_factors=sd_factors,
         share_q=share_q,
         share_variance=share_variance,

@@ -86,6 +86,10 @@ def assess(
     catch_se: Annotated[
         float | None, _option("--catch-se", "SE", "The log standard error of every catch (state-space).")
     ] = None,
+    biomass_cap: Annotated[
+        float | None,
+        _option("--biomass-cap", "RATIO", "Penalise B/K above this, as JABBA does (state-space)."),
+    ] = None,
     sd_factor: Annotated[
         list[str] | None,
         _option("--sd-factor", "NAME:YEARS=X", "Trust some years less, as in catch:1950-1970=3. Repeatable."),
@@ -159,6 +163,7 @@ def assess(
         "priors": parse_priors(prior) or None,
         "se_floor": se_floor,
         "catch_se": catch_se,
+        "biomass_cap": biomass_cap,
         "sd_factors": {key: parse_number("--sd-factor", text) for key, text in factors.items()} or None,
         "share_q": [group.split(",") for group in share_q or ()] or None,
         "share_variance": [group.split(",") for group in share_variance or ()] or None,

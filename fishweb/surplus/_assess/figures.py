@@ -288,9 +288,9 @@ def _residuals(result: Assessment) -> Figure:
         fit.set_ylim(0, min(fit.get_ylim()[1], 3 * np.nanmax(rows[["fitted", "observed"]])))
         _by_year(fit, f"{name} (its own unit)")
         _bars(residual, rows, "residual")
-        residual.set_title(
-            f"{name}: " + ("too short for a runs test" if np.isnan(p) else f"runs test p = {p:.2g}")
-        )
+        # The continuous model tests only its one-step-ahead residuals, which have their own figure.
+        runs = "too short for a runs test" if np.isnan(p) else f"runs test p = {p:.2g}"
+        residual.set_title(f"{name}: " + (f"RMSE {check['rmse']:.2g}" if len(result.states) else runs))
         residual.set_xlim(fit.get_xlim())
         _by_year(residual, "ln(observed / fitted)")
     _legend_above(axes[0])
@@ -329,11 +329,12 @@ def _priors(result: Assessment) -> Figure:
 
 def _retrospective(result: Assessment) -> Figure:
     figure, all_axes = panels(2)
-    peels = result.retrospective.groupby("peel")
+    peels, last_years = result.retrospective.groupby("peel"), result.peels.set_index("peel")["last_year"]
+    whole = result.trajectory if len(result.states) else result.trajectory.iloc[:-1]
     for axes, name, mohn in zip(all_axes, _LABELS, result.mohn.to_dict("records"), strict=False):
-        _ratio(axes, result.trajectory.iloc[:-1], name, colour="black", label="all years")
-        for (_, rows), colour in zip(peels, _colours(len(peels)), strict=True):
-            label = f"to {rows['year'].iloc[-1]}"
+        _ratio(axes, whole, name, colour="black", label="all years")
+        for (peel, rows), colour in zip(peels, _colours(len(peels)), strict=True):
+            label = f"to {last_years[peel]}"
             axes.plot(rows["year"], rows[name], "o-", color=colour, lw=1, ms=4, markevery=[-1], label=label)
         axes.set_ylim(top=max(axes.get_ylim()[1], 1.05 * np.nanmax(result.retrospective[name])))
         axes.set_title(f"Mohn's rho {mohn['rho']:+.3f}, from {mohn['peels']} of {len(result.peels)} peels")

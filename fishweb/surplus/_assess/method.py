@@ -17,6 +17,7 @@ Groups = str | Sequence[str] | Sequence[Sequence[str]]
 _LIMITED = {
     "se_floor": (0.0, MODELS),
     "catch_se": (None, ("state-space",)),
+    "biomass_cap": (None, ("state-space",)),
     "share_q": (None, ("state-space",)),
     "share_variance": (None, ("state-space",)),
     "robust": (None, ("continuous",)),
@@ -39,6 +40,7 @@ class Method:
     priors: Mapping[str, PriorLike]
     se_floor: float
     catch_se: float | None
+    biomass_cap: float | None
     sd_factors: Mapping[str, float]
     share_q: list[list[str]]
     share_variance: list[list[str]]
@@ -48,7 +50,15 @@ class Method:
     notices: tuple[str, ...]
 
     def settings(self, priors: Mapping[str, object]) -> dict[str, Any]:
-        optional = ("se_floor", "catch_se", "sd_factors", "share_q", "share_variance", "robust")
+        optional = (
+            "se_floor",
+            "catch_se",
+            "biomass_cap",
+            "sd_factors",
+            "share_q",
+            "share_variance",
+            "robust",
+        )
         return {
             "errors": self.errors,
             "shape": ESTIMATE if self.shape is None else self.shape,
@@ -85,7 +95,11 @@ def check_method(
         sampling = ({"replicates": replicates} if errors == "observation" else {}) | {
             "seed": sampling["seed"]
         }
-    catch_se, notices = limited["catch_se"], _check_limited(errors, limited)
+    notices = _check_limited(errors, limited)
+    numbers = {
+        name: None if limited[name] is None else check_number(name, limited[name], least=least, most=3)
+        for name, least in (("catch_se", 0), ("biomass_cap", 1))
+    }
     return Method(
         errors=errors,
         shape=_fixed_or_free("shape", shape, errors, has_prior="n" in priors),
@@ -94,7 +108,7 @@ def check_method(
         ),
         priors=priors,
         se_floor=check_number("se_floor", limited["se_floor"], least=0, most=3),
-        catch_se=None if catch_se is None else check_number("catch_se", catch_se, least=0, most=3),
+        **numbers,
         sd_factors=dict(sd_factors or {}),
         share_q=_groups(limited["share_q"]),
         share_variance=_groups(limited["share_variance"]),

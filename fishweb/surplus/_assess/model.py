@@ -12,6 +12,8 @@ from fishweb.surplus._assess.states import index_evidence, log_depletions
 from fishweb.surplus._assess.timing import log_depletion_when_measured
 from fishweb.surplus._model.production import production
 
+_CAP_PRECISION = 1000.0  # Of the log excess, as in JABBA.
+
 
 class Refinements(NamedTuple):
     """What the plain model lacks. `Stock` describes the arrays, and None leaves one out.
@@ -19,6 +21,7 @@ class Refinements(NamedTuple):
     Attributes:
         catch_spread: The spread of ln(true catch / given catch) in each year.
         known_variance: What each index value's log has beyond its estimated variance.
+        biomass_cap: The B/K above which a year is penalised.
         q_leaders: For each index, the one whose catchability it has.
         variance_leaders: Likewise for its estimated variance.
         hold_start: Use the fixed initial depletion although it has a prior. This is traced, so that
@@ -30,6 +33,7 @@ class Refinements(NamedTuple):
     catch_spread: ArrayLike | None = None
     known_variance: ArrayLike = 0.0
     factor: ArrayLike = 1.0
+    biomass_cap: ArrayLike | None = None
     q_leaders: tuple[int, ...] | None = None
     variance_leaders: tuple[int, ...] | None = None
     hold_start: ArrayLike = False
@@ -145,6 +149,9 @@ def refined_model(
     expected = jnp.append(initial_depletion, left)
     process = dist.Normal(jnp.log(jnp.where(expected > 0, expected, 1.0)), process_sd).log_prob(x)
     numpyro.factor("biomass_after_catch", jnp.where(expected > 0, process, -jnp.inf))
+    if refinements.biomass_cap is not None:
+        excess = jnp.maximum(x - jnp.log(refinements.biomass_cap), 0) * (jnp.arange(len(x)) < known)
+        numpyro.factor("_cap", -_CAP_PRECISION / 2 * (excess**2).sum())
     measured = x[:, None]
     if timing is not None:
         measured = log_depletion_when_measured(x, timing, known, r=r, shape=shape, removals=catch / K)

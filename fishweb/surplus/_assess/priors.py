@@ -84,12 +84,17 @@ def prior_quantiles(priors: Mapping[str, Prior]) -> xr.Dataset:
     return xr.Dataset({"value": (("parameter", "level"), values)}, {"parameter": names, "level": levels})
 
 
-def prior_warnings(quantiles: xr.Dataset, estimates: pd.DataFrame) -> list[str]:
+def prior_warnings(priors: Mapping[str, Prior], quantiles: xr.Dataset, estimates: pd.DataFrame) -> list[str]:
     found, rows = [], estimates.set_index("parameter")
-    for name, values in zip(quantiles["parameter"].values, quantiles["value"].values, strict=True):
+    for prior, name, values in zip(
+        priors.values(), quantiles["parameter"].values, quantiles["value"].values, strict=True
+    ):
         low, high = np.interp([0.025, 0.975], quantiles["level"], values)
         estimate, lower, upper = rows.loc[name, ["estimate", "lower", "upper"]]
-        if estimate < low or estimate > high:
+        # The customary vague priors are flat where the estimate lies, however far off their quantiles are.
+        vague = prior.family == "invgamma" and prior.values["shape"] <= 0.01
+        vague |= prior.family == "uniform" and estimate < low and prior.bounds[0] < 0.01 * lower
+        if not vague and (estimate < low or estimate > high):
             found.append(
                 f"The data pull {name} to {estimate:.3g}, outside its prior's 95% range of {low:.3g} to "
                 f"{high:.3g}. Check the prior, and how much the result moves with it."

@@ -34,6 +34,7 @@ def fit_state_space(
     shape: float | None,
     initial_depletion: float | None,
     se_floor: float,
+    biomass_cap: float | None,
     leaders: Mapping[str, Sequence[int]],
     **sampling: Any,
 ) -> Fit:
@@ -50,6 +51,7 @@ def fit_state_space(
         catch_spread=stock.catch_spread if stock.catch_spread.any() else None,
         known_variance=stock.se**2 + se_floor**2,
         factor=stock.factor,
+        biomass_cap=None if biomass_cap is None else np.asarray(biomass_cap),
         q_leaders=tuple(leaders["q"]),
         variance_leaders=tuple(leaders["observation_sd"]),
         hold_start=np.asarray(initial_depletion is not None),

@@ -1,11 +1,12 @@
 """An assessment in words."""
 
+import itertools
 import math
 from typing import Any
 
 import pandas as pd
 
-from fishweb._core.text import text_table
+from fishweb._core.text import some, text_table
 from fishweb.surplus._assess.scenarios import COLLAPSE
 from fishweb.surplus._model.input import NAMED_SHAPES
 
@@ -79,10 +80,18 @@ def _estimates(result: Any) -> str:
 
 def _assumptions(result: Any) -> str:
     settings = result.settings
-    lines = [
-        f"{name} ~ {prior}, 95% from {number(lower)} to {number(upper)}{' (default)' * default}"
-        for name, prior, lower, upper, default in result.priors.itertuples(index=False)
-    ]
+    # One prior that every index has is shown once.
+    priors = result.priors.assign(
+        stem=result.priors["parameter"].astype(str).str.replace(r"\[.*", "", regex=True)
+    )
+    lines = []
+    for stem, rows in priors.groupby("stem", sort=False):
+        alike = len(rows) > 1 and rows["prior"].nunique() == 1
+        for name, prior, lower, upper, default, _ in rows.head(1 if alike else len(rows)).itertuples(
+            index=False
+        ):
+            spread = f"95% from {number(lower)} to {number(upper)}{' (default)' * default}"
+            lines.append(f"{f'{stem} of each index' if alike else name} ~ {prior}, {spread}")
     has_prior = "initial_depletion" in result.priors["parameter"].tolist()
     if settings["initial_depletion"] != "estimate" and (len(result.start_test) or not has_prior):
         line = f"B/K in {result.trajectory['year'].iloc[0]} is taken as {settings['initial_depletion']:g}"
@@ -100,6 +109,8 @@ def _assumptions(result: Any) -> str:
         lines += [f"{row['series']} {' and '.join(facts)}"] * bool(facts)
     if settings.get("se_floor"):
         lines.append(f"Every index value has a further log standard error of {settings['se_floor']:g}")
+    if settings.get("biomass_cap"):
+        lines.append(f"B/K above {settings['biomass_cap']:g} is penalised")
     for key, shared in (("share_q", "q"), ("share_variance", "observation_sd")):
         lines += [f"One {shared} is shared by {', '.join(group)}" for group in settings.get(key, ())]
     if settings["errors"] == "observation":
@@ -146,8 +157,10 @@ def _advice(result: Any) -> str:
         return ""
     first, year = result.trajectory["year"].iloc[-1], result.advice["year"].iloc[0]
     before = [
-        f"{'current F' if catch is None else f'a catch of {catch:g}'} in {first + at}"
-        for at, catch in enumerate(result.settings["intermediate"])
+        f"{'current F' if catch is None else f'a catch of {catch:g}'} in {some(at for at, _ in run)}"
+        for catch, run in itertools.groupby(
+            enumerate(result.settings["intermediate"], first), lambda one: one[1]
+        )
     ]
     header = ("scenario", "catch", "F/F_MSY", "B/B_MSY at its start", "at its end")
     rows = [

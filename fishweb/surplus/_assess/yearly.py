@@ -135,7 +135,8 @@ class YearlyModel:
         options = {"shape": method.shape, "initial_depletion": first, "se_floor": method.se_floor}
         options |= method.sampling | changes | {"progress": progress}
         if self.bayes:
-            return fit_state_space(stock, self.priors(stock, first), leaders=self.leaders, **options)
+            options |= {"biomass_cap": method.biomass_cap, "leaders": self.leaders}
+            return fit_state_space(stock, self.priors(stock, first), **options)
         return fit_observation_error(stock, **options)
 
     def lighter(self, draws: int) -> dict[str, Any]:
@@ -215,7 +216,7 @@ def assess_yearly(records: Records, method: Method, *, progress: bool) -> Assess
         *model.failure(fit),
         *model.notices,
         *fit.warnings,
-        *([] if quantiles is None else prior_warnings(quantiles, estimates)),
+        *([] if quantiles is None else prior_warnings(used, quantiles, estimates)),
         *diagnostic_warnings(back.peels, mohn, checks),
     ]
     return Assessment(

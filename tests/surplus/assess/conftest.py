@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,8 +17,26 @@ def example():
 
 
 @pytest.fixture(scope="session")
-def faults(shared):
-    return shared.parent / "faults"
+def faults():
+    """Files of a simulated stock with MSY 1,000, and in 2020 B/B_MSY 0.88 and F/F_MSY 0.60."""
+    return Path(__file__).with_name("faults")
+
+
+@pytest.fixture(scope="session")
+def base(faults):
+    return pd.read_csv(faults / "base.csv")
+
+
+@pytest.fixture(scope="session")
+def fit():
+    """The quickest assessment by a model."""
+
+    def run(data, errors="observation", **options):
+        short = {"observation": {"replicates": 50}, "state-space": {"chains": 2, "warmup": 300, "draws": 400}}
+        settings = {"errors": errors, "peels": 0, "progress": False} | short.get(errors, {})
+        return assess(data, **settings | options)
+
+    return run
 
 
 @pytest.fixture(scope="session")
@@ -36,7 +56,9 @@ def quick():
     """An assessment with short runs. Data of the example's shape reuses the compiled code."""
 
     def run(data, **options):
-        settings = {"chains": 2, "warmup": 150, "draws": 250, "replicates": 50, "peels": 0, "progress": False}
+        settings = {"chains": 2, "warmup": 150, "draws": 250, "peels": 0, "progress": False}
+        if options.get("errors") == "observation":
+            settings = {"replicates": 50, "peels": 0, "progress": False}
         return assess(data, **settings | options)
 
     return run
