@@ -69,7 +69,7 @@ def _weights(rows: pd.DataFrame, floor: float) -> np.ndarray | None:
     if not rows["se"].count() and not rows["factor"].count():
         return None
     errors = np.hypot(rows["se"], floor)
-    return ((errors / errors.mean()).fillna(1) * rows["factor"].fillna(1)).to_numpy(float)
+    return ((errors / errors.mean()).fillna(1).clip(lower=0.01) * rows["factor"].fillna(1)).to_numpy(float)
 
 
 def points(report: continuous.Report) -> dict[str, float]:
@@ -108,6 +108,7 @@ def assess_continuous(records: Records, method: Method, *, progress: bool) -> As
     warnings = [
         *start.warnings,
         *([f"The fit failed: {report.fault}. {remedy}"] if report.fault else []),
+        *["There are no standard errors, and so no projections or advice."] * (report.final_state is None),
         *model.notices,
         *report.warnings,
         *diagnostic_warnings(report.peels, report.mohn, report.checks),

@@ -7,6 +7,7 @@ from typing import ClassVar
 import pandas as pd
 import xarray as xr
 
+from fishweb._core.errors import ComputationError
 from fishweb._result import Result
 from fishweb.inference import PosteriorMixin
 from fishweb.surplus._assess.projection import Future
@@ -131,6 +132,10 @@ class Assessment(PosteriorMixin, Result):
         intermediate_catch: float | Sequence[float] | None = None,
     ) -> "Assessment":
         """The same assessment under other scenarios, which `assess` describes. Nothing is refitted."""
+        if self.settings["errors"] == "continuous" and self.final_state is None:
+            raise ComputationError(
+                f"The fit of {self.stock} has no standard errors, so it cannot be projected."
+            )
         return projected(
             self, check_scenarios(catches, years, fishing, intermediate_years, intermediate_catch)
         )

@@ -244,3 +244,42 @@ def test_jabbas_files_and_spicts_long_table_are_read(read, shared):
     )
     found = pd.concat([mako.catch, *mako.indices.values()])
     np.testing.assert_array_equal(found[["year", "value", "factor"]], rows[["time_start", "obs", "stdevfac"]])
+
+
+HEADERS = [
+    "catch",
+    "discards",
+    "catch_a",
+    "total",
+    "cpue",
+    "cpue_se",
+    "se",
+    "time",
+    "month",
+    "quarter",
+    "fleet",
+]
+HEADERS += ["series", "value", "index", "time_end", "stdevfac", "stock", "IBTS", "cpue_time", "catch_cv"]
+CELLS = [CATCH, PART, LL, BT, SE, YEARS + 0.5, YEARS + 1, 0 * SE, np.nan * SE, np.resize([1, 2, 3, 4], 10)]
+CELLS += [np.resize(["catch", "cpue"], 10), np.resize(["a", None], 10), np.where(YEARS == 2004, 5, np.nan)]
+TIMES = [YEARS, 2001 + np.arange(10) / 4, YEARS + 0.3, 2001 + np.arange(10) // 2]
+TABLES = st.builds(
+    lambda times, columns: pd.DataFrame({"year": times} | columns),
+    st.sampled_from(TIMES),
+    st.dictionaries(st.sampled_from(HEADERS), st.sampled_from(CELLS), max_size=4),
+)
+
+
+@settings(max_examples=40)
+@given(odd=TABLES, name=st.sampled_from(["alone", "with", "catch", "cpue", "se", "other"]))
+def test_any_table_is_read_or_refused_in_words(read, odd, name):
+    plain = {"landings": table(catch=CATCH), "survey": table(cpue=LL)}
+    data = {"alone": odd, "with": table(catch=CATCH, cpue=LL).assign(**odd)}.get(name, plain | {name: odd})
+    if name == "catch":
+        del data["landings"]
+    try:
+        stock, _ = read(data)
+    except InputError:
+        return
+    assert np.isfinite([*stock.catch, *stock.catch_spread]).all() and np.nanmin(stock.index) > 0
+    assert np.isfinite([stock.se, stock.factor]).all() and 0 <= stock.timing.min() <= stock.timing.max() < 1

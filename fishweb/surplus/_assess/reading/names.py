@@ -70,6 +70,10 @@ def may_be_index(name: str) -> bool:
     return not any(pattern.search(words(name)) for pattern in (_NOT_AN_INDEX, _OTHER_QUANTITY, _REMOVALS))
 
 
+def may_be_fleet(name: str) -> bool:
+    return may_be_index(name) and not says_index(name) and not re.search("biomass|abundance", words(name))
+
+
 def says_removals(name: str) -> bool:
     text = words(name)
     others = (_INDEX, _NOT_AN_INDEX, _NOT_REMOVALS)

@@ -172,21 +172,13 @@ def _catch(
             for one in _asked(every, name.strip(), layouts, "catch")
         ]
     found, apart = [], []
-    for layout in layouts:
-        own = [one for one in every if one.layout is layout and not names.companion(one.name)]
-        removals = [one for one in own if one.slot.spans or names.says_removals(one.slot.described)]
-        if layout.cells.export_stock:
-            found += [one for one in removals if fold(one.name) == "catch"][:1]
-            continue
-        whole = [one for one in removals if names.words(one.slot.described) == "catch"]
-        whole = whole or [one for one in removals if names.words(one.slot.described) == "catches"]
-        if len(layouts) > 1 and names.purpose(layout.title) == "catch" and not whole:
-            fleets = [one for one in own if names.may_be_index(one.name) and not names.says_index(one.name)]
-            removals += [one for one in fleets if is_numeric(one.slot.column) and one not in removals]
-        whole = whole or [one for one in removals if names.says_total(one.name) and "catch" in fold(one.name)]
-        found += whole or removals
-        if whole:
-            apart += [one for one in removals if one not in whole and names.says_discards(one.slot.described)]
+    purposes = [names.purpose(layout.title) if len(layouts) > 1 else None for layout in layouts]
+    for layout, purpose in zip(layouts, purposes, strict=True):
+        # Beside a file of catches, the catch in a file of indices is only that of the fleet sampled.
+        if purpose != "index" or "catch" not in purposes:
+            own = [one for one in every if one.layout is layout and not names.companion(one.name)]
+            counted, discards = _removals(own, fleets_only=purpose == "catch")
+            found, apart = found + counted, apart + discards
     first = [one for one in every if one.layout is layouts[0]]
     if not found and len(layouts) > 1 and len(first) == 1 and not names.says_index(first[0].name):
         notices.append(f"No header says catch, so {shown(first[0].name)} in the first file was taken as it.")
@@ -202,10 +194,29 @@ def _catch(
     return found
 
 
+def _removals(own: list[Placed], *, fleets_only: bool) -> tuple[list[Placed], list[Placed]]:
+    """The series of one file that add up to its catch, and any discards that its `catch` may lack."""
+    removals = [one for one in own if one.slot.spans or names.says_removals(one.slot.described)]
+    discards = [one for one in removals if names.says_discards(one.slot.described)]
+    if any(one.layout.cells.export_stock for one in own):
+        return [one for one in removals if fold(one.name) == "catch"][:1], []
+    for is_whole in (
+        lambda one: names.words(one.slot.described) == "catch",
+        lambda one: names.words(one.slot.described) == "catches",
+        lambda one: names.says_total(one.name) and "catch" in fold(one.name),
+    ):
+        if whole := list(filter(is_whole, removals)):
+            return whole, [one for one in discards if one not in whole]
+    if fleets_only and removals == discards:
+        fleets = [one for one in own if names.may_be_fleet(one.name) and is_numeric(one.slot.column)]
+        return [*fleets, *discards], []
+    return removals, []
+
+
 def _no_catch(every: list[Placed], layout: Layout) -> InputError:
     file = layout.cells.file
     numeric = [one.name for one in every if is_numeric(one.slot.column) and not names.says_index(one.name)]
-    fleets = [name for name in numeric if names.may_be_index(name) or names.says_removals(name)]
+    fleets = [name for name in numeric if names.may_be_fleet(name) or names.says_removals(name)]
     remedy = f"Choose one with {file._mapping('catch')}"
     if len(fleets) > 1:
         remedy += f", or sum several, as with {file._mapping('catch', '+'.join(fleets[:2]))}"
@@ -226,7 +237,8 @@ def _indices(rest: list[Placed], layouts: list[Layout], catch: list[Placed]) -> 
         plain = [
             one for one in own if names.says_index(one.slot.described) and not names.says_removals(one.name)
         ]
-        if not plain and (layout.long or all(one.layout is not layout for one in catch)):
+        has_catch = any(one.layout is layout for one in catch)
+        if not plain and (layout.long or not has_catch):
             plain = [one for one in own if names.may_be_index(one.name) and is_numeric(one.slot.column)]
         found += plain
     if found or exported:

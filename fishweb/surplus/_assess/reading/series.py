@@ -98,8 +98,10 @@ class Reader:
         blank = np.full(len(rows), np.nan)
         errors = beside.get("se", blank)
         errors = np.where(np.isnan(errors), np.sqrt(np.log1p(beside.get("cv", blank) ** 2)), errors)
+        # A catch may be exact, but an index's error of 0 only marks the year to which it is scaled.
+        errors, factors = np.where(is_catch | (errors > 0), errors, np.nan), beside.get("stdevfac", blank)
         times = beside.get("time", rows["year"].to_numpy() + (beside.get("month", blank) - 0.5) / 12)
-        return rows.assign(se=errors, factor=beside.get("stdevfac", blank), time=times)
+        return rows.assign(se=errors, factor=np.where(factors > 0, factors, np.nan), time=times)
 
     def _refusal(self, one: Placed, rows: pd.DataFrame, at: int, is_catch: bool) -> Exception:
         table, role, value = self.tables[id(one.layout)], self._role(one), rows["value"].iloc[at]
@@ -136,4 +138,4 @@ class Reader:
             )
             self.idle.append(other)
             return np.full(len(rows), np.nan)
-        return values if kind in ("time", "month") else np.where(values > 0, values, np.nan)
+        return values
