@@ -94,8 +94,7 @@ class Program:
             *(given.ctypes.data, (len(given) > 1) * self._rows[0] * stride, carry.ctypes.data),
             *(record.ctypes.data, self._rows[2] * stride, stride, count),
         )
-        scratch = np.empty(self._scratch + ALIGNMENT, np.uint8)
-        room = scratch.ctypes.data + -scratch.ctypes.data % ALIGNMENT
+        scratch, room = self._new_scratch()
         position, end = 0, count * width // self.lanes
 
         def finish_one(position: int, _arrays: Any = (given, carry, record, scratch)) -> int:
@@ -108,6 +107,27 @@ class Program:
             # A step too long for one call has left no trace, and is taken again where Ctrl-C can leave it.
             position = reached if reached > position else interruptibly(partial(finish_one, position))
         return carry[:, :points], record[..., :points]
+
+    def in_place(self, given: np.ndarray, carry: np.ndarray, record: np.ndarray) -> Callable[[], Any]:
+        """A call that takes one tile through all its steps, without copies or checks, and cannot be stopped.
+
+        The arrays may be strided, reversed or overlapping views, but all have the same stride between rows.
+        """
+        count, (scratch, room) = len(given), self._new_scratch()
+        places = (
+            given.ctypes.data,
+            given.strides[0],
+            carry.ctypes.data,
+            record.ctypes.data,
+            *record.strides[:2],
+        )
+        call: Any = partial(self._run, *places, count, 0, count, sys.maxsize, room)
+        call.arrays = given, carry, record, scratch  # They must outlive the addresses.
+        return call
+
+    def _new_scratch(self) -> tuple[np.ndarray, int]:
+        scratch = np.empty(self._scratch + ALIGNMENT, np.uint8)
+        return scratch, scratch.ctypes.data + -scratch.ctypes.data % ALIGNMENT
 
     def _padded(self, array: np.ndarray, width: int) -> np.ndarray:
         """A copy whose spare lanes repeat the last point, so that they keep no loop waiting."""

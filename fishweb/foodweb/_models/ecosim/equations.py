@@ -53,7 +53,7 @@ class Equations:
         """Roughly, in one evaluation of the rates."""
         feeding = self.feeding
         per_link = 6 + 3 * feeding.shared_arena + 7 * (not feeding.one_handling)
-        per_link += 70 * feeding.switching * (1 + feeding.shared_handling)
+        per_link += feeding.switching * (35 + 70 * feeding.shared_handling)
         return 2 * len(feeding.product.weights) + per_link * len(feeding.links) + 25 * self.states
 
     def constants(self, values: Array) -> dict[str, Any]:

@@ -20,9 +20,13 @@ def like(constants: Any, y: Array) -> np.ndarray:
     return np.asarray(constants, y.dtype)
 
 
+def _logarithm(x: Array) -> Array:
+    return jnp.log(jnp.maximum(x, jnp.finfo(x.dtype).tiny))
+
+
 def power(base: Array, exponent: Any) -> Array:
     """With a finite derivative at 0. A solver's trial below 0 counts as next to nothing."""
-    return jnp.exp(exponent * jnp.log(jnp.maximum(base, jnp.finfo(base.dtype).tiny)))
+    return jnp.exp(exponent * _logarithm(base))
 
 
 def _limited(ceiling: Any, crowd: Array) -> Array:
@@ -105,19 +109,19 @@ class Feeding:
                 crowd = hunters + shared * (self.of_prey @ rivals[:-1] - hunters)
             factor, food = _limited(p["link_vulnerability"], crowd), self.of_prey @ (handled * y)
             if not self.one_handling:
-                factor *= self._handled(food, diet, p)
+                factor *= self._handled(y, diet, p)
             intake += self.to_predator @ (factor * food)
             loss += self.to_prey @ (factor * hunters)
         return intake, handled * loss
 
-    def _handled(self, food: Array, diet: Array | None, p: Mapping[str, Any]) -> Array:
+    def _handled(self, y: Array, diet: Array | None, p: Mapping[str, Any]) -> Array:
         """What handling time and switching make of each link."""
-        seen = food
+        seen = food = self.of_prey @ y
         if diet is not None:
             seen = food + (self.of_predator @ p["shared_handling"]) * (self.of_predator @ diet - food)
         if not self.switching:
             return _limited(p["link_handling"], seen)
         exponent = self.of_predator @ p["switching"]
-        preference = power(food, exponent - 1)
+        preference = jnp.exp((exponent - 1) * (self.of_prey @ _logarithm(y)))
         sated = preference * food if diet is None else power(seen, exponent)
         return preference * _limited(p["link_handling"], sated)

@@ -22,7 +22,7 @@ from fishweb.foodweb._models.ecosim.flows import Flows
 from fishweb.foodweb._models.ecosim.parameters import Family
 from fishweb.foodweb._models.interface import Model, Range, Rates, Values
 
-_MOST_UNROLLED = 1e9
+_MOST_UNROLLED = 40_000  # Operations in the rates. The lanes compile so many in about ten seconds.
 
 
 @dataclasses.dataclass(frozen=True)
