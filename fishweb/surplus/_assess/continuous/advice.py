@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from fishweb.surplus._assess.continuous.future import Future, Year
+from fishweb.surplus._assess.continuous.report import FinalState
 
 TRIGGER, LIMIT = 0.5, 0.3
 """Shares of B_MSY. Below the first the target F falls in proportion, and below the second it is zero."""
@@ -15,13 +15,13 @@ _DIFFERENCE = 1e-5
 _REFINEMENTS = 20
 
 
-def advise(state: xr.Dataset, *, intermediate: Sequence[float | None] = ()) -> pd.DataFrame:
+def advise(state: FinalState, *, intermediate: Sequence[float | None] = ()) -> pd.DataFrame:
     """The catch in the year after the intermediate ones, in each of which F is held (None) or a catch taken.
 
     The rule gives the 35th percentile of the catch at the target F. Its error is by the delta method, and
     includes the random walk of F.
     """
-    number, known, per_year = len(intermediate), state.sizes["quantity"], state.sizes["step"]
+    number, known, per_year = len(intermediate), len(state["centre"]), len(state["season"])
     # The estimate, and then a version for each source of error.
     sources = known + (number + 1) * per_year * 2
     deviates = _DIFFERENCE * np.eye(sources, sources + 1, 1)

@@ -40,7 +40,8 @@ def cautions(found: Quantities) -> list[str]:
     if fit.fault:
         return said
     start = float(np.exp(found.depletion(0).value))
-    if problem.options.initial_depletion is None and not _PLAUSIBLE_START[0] < start < _PLAUSIBLE_START[1]:
+    unsaid = problem.options.initial_depletion is None and problem.priors["initial_depletion"].default
+    if unsaid and not _PLAUSIBLE_START[0] < start < _PLAUSIBLE_START[1]:
         said.append(
             f"The stock is estimated to have begun {grid.first_year} at {start:.2g} times K. {remedy}"
         )

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from fishweb.surplus._assess.continuous.elimination import Curvature, pivot
 from fishweb.surplus._assess.continuous.problem import F_SD, PROCESS_SD, N, exprel
 from fishweb.surplus._assess.continuous.quantities import Log, Quantities
+from fishweb.surplus._assess.continuous.report import FinalState
 
 _LEADING = ("production", "K", "n", "B/K", "F")
 _ANCHORS = np.log(np.linspace(0.05, 0.9, 18))
@@ -17,7 +17,7 @@ _MOST_F, _MOST_F_RATIO = 5.0, 5.0
 """A fleet reaches at most the larger of this F and this multiple of F_MSY."""
 
 
-def final_state(found: Quantities) -> xr.Dataset:
+def final_state(found: Quantities) -> FinalState:
     """The joint normal distribution of the logs in `_LEADING`, the seasons, and any known shocks.
 
     Production is taken at the depletion where it is best known, `anchor`. Draws of MSY and n would lose that
@@ -27,10 +27,8 @@ def final_state(found: Quantities) -> xr.Dataset:
     standard units, as one of biomass and one of F for each step.
     """
     fit, grid = found.fit, found.grid
-    sds, anchor = (
-        np.exp(fit.parameters[[PROCESS_SD, F_SD]]),
-        min(_ANCHORS, key=lambda z: found.sd(found.production(z))),
-    )
+    sds = np.exp(fit.parameters[[PROCESS_SD, F_SD]])
+    anchor = min(_ANCHORS, key=lambda z: found.sd(found.production(z)))
     logs = [found.production(anchor), found.k, found.parameter(N), found.depletion(grid.next_year)]
     logs += [found.f(grid.next_year), *found.seasons]
     steps, scales = found.problem.node_steps[grid.next_year + 1 :], sds / np.sqrt(grid.per_year)
@@ -45,19 +43,17 @@ def final_state(found: Quantities) -> xr.Dataset:
     covariance = gradients @ fit.covariance @ gradients.T
     random = [len(_LEADING) - 2, len(_LEADING) - 1, *range(len(logs) - 2 * len(steps), len(logs))]
     covariance[np.ix_(random, random)] += _given_parameters(found, steps, scales)
-    return xr.Dataset(
-        {
-            "centre": ("quantity", [float(log.value) for log in logs]),
-            "covariance": (("quantity", "other"), covariance),
-            "season": ("step", grid.season),
-            "anchor": anchor,
-            "b_msy_factor": np.exp((found.b_msy - found.deterministic[0]).value),
-            "f_msy_factor": np.exp((found.f_msy - found.deterministic[1]).value),
-            "process_sd": sds[0],
-            "f_sd": sds[1],
-            "year": int(grid.year(grid.next_year)),
-        }
-    )
+    return {
+        "centre": np.array([log.value for log in logs]),
+        "covariance": covariance,
+        "season": grid.season,
+        "anchor": float(anchor),
+        "b_msy_factor": float(np.exp((found.b_msy - found.deterministic[0]).value)),
+        "f_msy_factor": float(np.exp((found.f_msy - found.deterministic[1]).value)),
+        "process_sd": float(sds[0]),
+        "f_sd": float(sds[1]),
+        "year": int(grid.year(grid.next_year)),
+    }
 
 
 def _given_parameters(found: Quantities, steps: np.ndarray, scales: np.ndarray) -> np.ndarray:
@@ -111,21 +107,21 @@ class Future:
             zeros, and so is the estimate.
     """
 
-    def __init__(self, state: xr.Dataset, deviates: np.ndarray) -> None:
-        variances, directions = np.linalg.eigh(state["covariance"].values)
+    def __init__(self, state: FinalState, deviates: np.ndarray) -> None:
+        variances, directions = np.linalg.eigh(state["covariance"])
         root = (directions * np.sqrt(np.maximum(variances, 0))) @ directions.T
-        centre, season = state["centre"].values, state["season"].values.astype(int)
+        centre, season = state["centre"], state["season"]
         logs, seasons, known = np.split(
             centre[:, None] + root @ deviates, np.cumsum([len(_LEADING), season.max() + 1])
         )
-        log_n, anchor = np.clip(logs[2], *_LOG_N_RANGE), float(state["anchor"])
+        log_n, anchor = np.clip(logs[2], *_LOG_N_RANGE), state["anchor"]
         self.k, self.shape, self.z, self.f = np.exp(logs[1]), np.expm1(log_n), logs[3], np.exp(logs[4])
         self.r = np.exp(logs[0] - logs[1] - anchor) / (-anchor * exprel(self.shape * anchor))
-        self.b_msy = self.k * np.exp(-1 / exprel(log_n)) * float(state["b_msy_factor"])
-        self.f_msy = self.r * np.exp(-log_n) * float(state["f_msy_factor"])
-        self.first_year, self.per_year = int(state["year"]), len(season)
+        self.b_msy = self.k * np.exp(-1 / exprel(log_n)) * state["b_msy_factor"]
+        self.f_msy = self.r * np.exp(-log_n) * state["f_msy_factor"]
+        self.first_year, self.per_year = state["year"], len(season)
         self._multipliers, self._known = _multipliers(seasons, season), known.reshape(-1, 2, len(log_n))
-        self._sds = float(state["process_sd"]), float(state["f_sd"])
+        self._sds = state["process_sd"], state["f_sd"]
         self._most_f = max(_MOST_F, _MOST_F_RATIO * self.f_msy[0])
 
     def b_ratio(self, z: np.ndarray) -> np.ndarray:

@@ -87,11 +87,11 @@ def _hindcasts(part: Quantities, whole: Grid, year: int) -> list[tuple[str, int,
     """The index values of the first year that a peel lacks, as it foresees them with F held."""
     grid, readings, fit, rows = part.grid, whole.readings, part.fit, []
     state = final_state(part)
-    future = Future(state, np.zeros((state.sizes["quantity"], 1)))
+    future = Future(state, np.zeros((len(state["centre"]), 1)))
     path, f = list(fit.states.z[part.problem.node_steps, None]), np.exp(fit.states.f[-1])
     for at in np.flatnonzero(np.floor(readings.time) == year):
         name = whole.names[readings.series[at]]
-        if name not in grid.names:
+        if name not in grid.names or year < grid.first_year:
             continue
         series, node = grid.names.index(name), round((readings.time[at] - grid.first_year) * grid.per_year)
         while len(path) <= node:

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from fishweb.surplus._assess.continuous.future import Future, Year
+from fishweb.surplus._assess.continuous.report import FinalState
 from fishweb.surplus._assess.scenarios import COLLAPSE, Fishing
 
 _PAIRS = 2000
 
 
 def project(
-    state: xr.Dataset,
+    state: FinalState,
     *,
     catches: Sequence[float] = (),
     f_multiples: Sequence[float] = (),
@@ -51,7 +51,7 @@ def project(
         return np.concatenate([np.zeros((*shape, 1)), half, -half], -1)
 
     with np.errstate(all="ignore"):
-        future = Future(state, draws(state.sizes["quantity"]))
+        future = Future(state, draws(len(state["centre"])))
         start = future.through(intermediate, [draws(future.per_year, 2) for _ in intermediate])
         # After a year without fishing there is no effort to scale.
         relative = start.f / start.f[0] if start.f[0] > 0 else np.ones_like(start.f)

@@ -2,9 +2,12 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import pandas as pd
-import xarray as xr
+
+FinalState = dict[str, Any]
+"""Arrays and numbers that a result file can hold. See `future.final_state`."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -60,7 +63,7 @@ class Report:
     retrospective: pd.DataFrame
     hindcasts: pd.DataFrame
     checklist: pd.DataFrame
-    final_state: xr.Dataset | None
+    final_state: FinalState | None
 
     @classmethod
     def without_fit(cls, name: str, fault: str) -> "Report":

@@ -4,6 +4,7 @@ A sweep is compiled once for one step, and so serves any number of years, indice
 """
 
 import functools
+import math
 import sys
 import threading
 from collections.abc import Callable, Sequence
@@ -83,9 +84,20 @@ def _scanned(sweep: Sweep, robust: bool) -> Callable[[Any, Any], Any]:
     )
 
 
+def _in_place(
+    program: _lanes.Program, given: np.ndarray, carry: np.ndarray, record: np.ndarray
+) -> Callable[[], Any]:
+    """A call that runs one tile through views of its arrays. Copying them would take longer."""
+    count, scratch = len(given), _aligned_zeros(program._scratch // 8 + 1)
+    places = given.ctypes.data, given.strides[0], carry.ctypes.data, record.ctypes.data, *record.strides[:2]
+    call: Any = functools.partial(program._run, *places, count, 0, count, sys.maxsize, scratch.ctypes.data)
+    call.arrays = given, carry, record, scratch  # They must outlive the addresses.
+    return call
+
+
 def _aligned_zeros(*shape: int) -> np.ndarray:
     """So that no vector straddles two cache lines."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     memory = np.zeros(size + 8)
     return memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(shape)
 
@@ -124,11 +136,8 @@ class Workspace:
                     carry[:], written[:] = jax.device_get(scanned(rows, carry))
 
             return scan
-        # `Program.__call__` would copy every row on every pass, which takes longer than the pass.
         rows = rows[::-1] if sweep.backwards else rows
-        start, (step, row, _) = rows.ctypes.data, rows.strides
-        layout = start, step, carry.ctypes.data, start + first * row, step, row, count
-        return functools.partial(self._programs[sweep.step]._run, *layout, 0, count, sys.maxsize)
+        return _in_place(self._programs[sweep.step], rows, carry, rows[:, first:])
 
     def of(self, model: int, first: str, count: int = 1) -> np.ndarray:
         """A view of one model's rows from `first` on, shaped (rows, steps)."""
