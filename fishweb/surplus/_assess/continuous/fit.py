@@ -186,25 +186,24 @@ def _search(objective: Laplace) -> list[Fit]:
 def _examined(objective: Laplace, point: Point, wanted: np.ndarray) -> Iterator[tuple[int, Fit]]:
     """Difference the gradient and the states about each model's point."""
     space, found = objective.space, np.isfinite(point.value) & ~point.degenerate
-    models = {int(model): objective.problems[model] for model in np.flatnonzero(wanted)}
     hessians = np.zeros((objective.width, objective.size, objective.size))
-    changes = {model: np.zeros((len(sweeps.STATES), each.size, each.steps)) for model, each in models.items()}
-    for place in np.flatnonzero(objective.free[found].any(0)):
+    moving = space.block(sweeps.STATES[0], len(sweeps.STATES))
+    changes = np.zeros((objective.size, *moving.shape))
+    for place in np.flatnonzero(objective.free[found].any(0)).tolist():
         varied = found & objective.free[:, place]
-        for sign in (1, -1):
+        for sign, combine in ((1, np.add), (-1, np.subtract)):
             x = point.x.copy()
             x[:, place] += sign * DIFFERENCE * varied
             value, gradient = objective(x, varied, nearby=True)
             failed = varied & np.isinf(value)
             hessians[:, place] += np.where(failed[:, None], np.nan, gradient) * (sign / (2 * DIFFERENCE))
-            for model in np.flatnonzero(varied):
-                change = changes[model][:, place]
-                change += sign * space.of(model, sweeps.STATES[0], len(change))[:, : change.shape[1]]
+            combine(changes[place], moving, out=changes[place])
             objective.restore(failed)
     objective.restore(found)
     found &= objective.find_states(point.x, found)
 
-    for model, problem in models.items():
+    for model in np.flatnonzero(wanted).tolist():
+        problem = objective.problems[model]
         size, free = problem.size, np.flatnonzero(problem.free)
         covariance, determined, converged = np.zeros((size, size)), np.ones(size, bool), False
         hessian = hessians[model][np.ix_(free, free)]
@@ -226,7 +225,7 @@ def _examined(objective: Laplace, point: Point, wanted: np.ndarray) -> Iterator[
             determined=determined,
             covariance=covariance,
             states=States(*states),
-            sensitivities=States(*changes[model] / (2 * DIFFERENCE)),
+            sensitivities=States(*space.part(changes, model)[:, :size, : problem.steps] / (2 * DIFFERENCE)),
             state_covariance=state_covariance,
             curvature=curvature,
         )

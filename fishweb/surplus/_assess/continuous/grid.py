@@ -77,9 +77,8 @@ class Grid:
         return self.first_year + np.asarray(node) // self.per_year
 
 
-def _columns(label: str, *columns: np.ndarray | None) -> np.ndarray:
+def _columns(label: str, *given: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
     """Rows of times, values and weights, in order of time and without the values that are missing."""
-    *given, weights = columns
     arrays = [
         np.asarray(column, float)
         for column in (*given, np.ones(np.shape(given[0])) if weights is None else weights)
@@ -100,12 +99,12 @@ def _columns(label: str, *columns: np.ndarray | None) -> np.ndarray:
 
 
 def _index_rows(index: Index) -> np.ndarray:
-    table = _columns(f"the index {index.name}", index.times, index.values, index.weights)
+    table = _columns(f"the index {index.name}", index.times, index.values, weights=index.weights)
     return table[:, table[1] > 0]
 
 
 def _catch_rows(catch: Catches) -> np.ndarray:
-    table = _columns("the catch", catch.starts, catch.lengths, catch.values, catch.weights)
+    table = _columns("the catch", catch.starts, catch.lengths, catch.values, weights=catch.weights)
     starts, lengths, values, _ = table
     if (found := int((values > 0).sum())) < FEWEST_VALUES:
         raise InputError(f"there are {found} catches above zero, and at least {FEWEST_VALUES} are needed")

@@ -66,7 +66,7 @@ def _predictions(fit: Fit, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             hidden = rank >= rank[at]
             laplace.hide(model, seen[hidden[: len(seen)]], hidden[len(seen) :])
             laplace.space.of(model, sweeps.STATES[0], len(sweeps.STATES))[:, : problem.steps] = fit.states
-        for model in np.flatnonzero(laplace.find_states(laplace.start, laplace.real)):
+        for model in np.flatnonzero(laplace.find_states(laplace.start, laplace.real)).tolist():
             at = batch[model]
             z, total, zz, aa = (
                 laplace.space.of(model, name)[0, steps[at]]

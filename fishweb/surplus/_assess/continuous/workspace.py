@@ -153,6 +153,11 @@ class Workspace:
         """A view of every model's rows from `first` on, shaped (tiles, steps, rows, lanes)."""
         return self._rows[:, :, _ROW[first] : _ROW[first] + count]
 
+    def part(self, blocks: np.ndarray, model: int) -> np.ndarray:
+        """One model's share of a stack of blocks, shaped (rows, blocks, steps)."""
+        tile, lane = divmod(model, self._lanes)
+        return np.moveaxis(blocks[:, tile, ..., lane], -1, 0)
+
     def copy(self, target: np.ndarray, source: np.ndarray, chosen: np.ndarray) -> None:
         """Copy the chosen models from one `block` to another."""
         for tile, lanes in enumerate(chosen.reshape(-1, self._lanes).tolist()):

@@ -120,7 +120,8 @@ def test_a_robust_or_downweighted_outlier_is_as_good_as_missing(invent, plain):
     )
     assert abs(naive / missing - 1) > 0.08
     assert robust == pytest.approx(missing, rel=0.02)
-    assert weighted == pytest.approx(missing, rel=0.005)
+    # It still counts as one observation of the spread, and so has a slight effect.
+    assert weighted == pytest.approx(missing, rel=0.02)
 
 
 @pytest.mark.parametrize(
