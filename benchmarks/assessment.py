@@ -2,7 +2,8 @@
 
 Both sample Meyer and Millar's model under their priors with four chains, and one estimator measures
 both effective sizes. The rates are per CPU second, warm-up included, so that fishweb gains nothing
-from running its chains side by side. fishweb's time is that of the whole `assess` call.
+from running its chains side by side. fishweb's time is that of the whole `assess` call, which
+includes its second, shorter run with the start freed.
 """
 
 import argparse

@@ -103,7 +103,7 @@ def assess_continuous(records: Records, method: Method, *, progress: bool) -> As
     )
     remedy = "Fix the shape, as with --shape schaefer, or give a prior for r or initial_depletion."
     if report.estimates.empty:
-        raise ComputationError(f"{records.name}: {report.fault}. {remedy}")
+        raise ComputationError(f"{records.name}: {report.fault}.")
     (start,) = check_starts([model], [None if report.fault else points(report)])
     warnings = [
         *start.warnings,

@@ -71,6 +71,7 @@ def _profile(x: Array, log_index: Array, fishery: _Fishery) -> dict[str, Array]:
         "q": jnp.where(points > 0, jnp.exp(log_q), jnp.nan),
         "observation_sd": jnp.sqrt(variance),
         "biomass": K * depletion,
+        "left": depletion[fishery.known],
         "log_fitted": log_q + measured + x[1],
         "nll": jnp.where(depletion[-1] > 0, nll, jnp.inf),
     }
@@ -230,7 +231,7 @@ def _edges(found: dict[str, np.ndarray], free: list[str]) -> dict[str, np.ndarra
         "K grows without limit": found["K"] > 1e5,
         "r falls to zero": found["r"] < 1e-4,
         "r reaches its limit" + f" of {limit.flat[0]:g}" * ("shape" not in free): found["r"] > 0.999 * limit,
-        "the catches use up the whole stock": found["biomass"][..., -1] < 1e-4 * found["K"],
+        "the catches use up the whole stock": found["left"] < 1e-4,
     }
 
 

@@ -62,6 +62,13 @@ def test_anglerfish_has_the_status_of_ices_with_the_start_freed(fit, shared, err
     assert freed.tolist() == pytest.approx([0.6, 1.06, 0.52], abs=0.04)
 
 
+@pytest.mark.slow
+def test_faroe_cod_is_depleted_once_its_start_is_freed(fit, shared):
+    result = fit(shared / "assess" / "ices_cod_faroe.csv", "state-space", first_year=1994)
+    assumed, freed = result.start_test["b_ratio"]
+    assert result.caution and freed < 1 < assumed
+
+
 @pytest.mark.parametrize("errors", MODELS)
 def test_an_autumn_survey_is_not_taken_for_january(fit, faults, errors):
     result = fit(faults / "autumn_survey.csv", errors, initial_depletion="estimate")

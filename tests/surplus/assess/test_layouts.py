@@ -218,6 +218,19 @@ def test_two_files_that_both_say_index_are_two_indices(read):
             {"columns": {"survey_se": "s"}},
             "Unknown column role 'survey_se'",
         ),
+        (
+            table(catch=CATCH, cpue=LL)
+            .merge(pd.DataFrame({"quarter": [1, 2, 3, 4, None]}), "cross")
+            .assign(catch=lambda rows: rows["catch"] * np.resize([1, 1, 1, 1, 4], 50)),
+            {},
+            "the total of its seasons",
+        ),
+        ([table(time_end=YEARS + 1.5, catch=CATCH), table(LL=LL)], {}, "not within a year after the start"),
+        (
+            [pd.DataFrame({"time": YEARS / 2, "time_end": YEARS / 2 + 1, "catch": CATCH}), table(LL=LL)],
+            {},
+            "intervals of the catch overlap",
+        ),
         ([], {}, "0 tables"),
     ],
 )

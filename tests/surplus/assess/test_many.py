@@ -36,7 +36,10 @@ def test_each_stock_fits_as_it_does_alone_and_bad_ones_spoil_nothing(stocks, fil
         "not read",
         "ok",
     ]
-    assert "'lots' is not a number" in table.at["ling", "status"] and table.loc["ling"].count() == 1
+    assert (
+        "'lots' is not a number" in table.at["ling", "status"]
+        and table.loc["ling", "first_year":"r_upper"].isna().all()
+    )
     assert result.summary().startswith("CAUTION: The status of 1 stock depends")
     for name in ("hake", "late"):
         alone = fit(stocks[name], errors, initial_depletion=1)

@@ -73,13 +73,10 @@ def assess_stocks(
     The other arguments are those of `assess`, and apply to every stock.
 
     Example:
-        >>> import pandas as pd
         >>> import fishweb as fw
-        >>> one = pd.read_csv(fw.datasets.path("assessment"))
-        >>> data = pd.concat([one.assign(stock="hake"), one.tail(3).assign(stock="ling")])
-        >>> result = fw.surplus.assess_stocks(data, errors="continuous", progress=False)
-        >>> [status[:8] for status in result.table["status"]]
-        ['ok', 'not read']
+        >>> result = fw.surplus.assess_stocks(fw.datasets.path("stocks"), errors="continuous", progress=False)
+        >>> list(result.table["stock"])
+        ['hake', 'ling', 'plaice', 'whiting']
     """
     check_float64()
     method = check_method(
@@ -125,7 +122,9 @@ def assess_stocks(
     settings = {"data": _readings([model.records for model in models.values()]), "stocks": names}
     return Assessments(
         settings=settings | files.settings() | method.settings(method.priors),
-        warnings=tuple(_warnings(table, notes)),
+        warnings=tuple(
+            _warnings(table, [pair for pair in notes if pair[1] != outcomes[pair[0]].start.caution])
+        ),
         stocks=table,
         notes=pd.DataFrame(notes, columns=["stock", "note"], dtype=str),
     )
@@ -218,6 +217,7 @@ def _row(name: str, outcome: _Outcome, records: Records | None) -> dict[str, Any
         **dict(zip(("first_year", "last_year"), years, strict=True)),
         **{column: outcome.figures[column] if usable else np.nan for column in _FIGURES},
         **{f"free_{column}": freed.get(column, np.nan) for column in ("b_ratio", "f_ratio")},
+        "warnings": len(start.warnings) + len(outcome.notes),
     }
 
 
@@ -240,6 +240,8 @@ def _warnings(table: pd.DataFrame, notes: list[tuple[str, str]]) -> list[str]:
     if len(found) > _MOST_WARNINGS:
         more = counted(len(found) - _MOST_WARNINGS, "more stock")
         found[_MOST_WARNINGS:] = [f"The column status says why there is no result for {more}."]
+    if doubtful := list(table.loc[table["status"] == DOUBTFUL_START, "stock"]):
+        found.insert(0, f"The status of {some(doubtful)} depends on the fixed initial depletion.")
     stocks: dict[str, list[str]] = {}
     for name, note in notes:
         stocks.setdefault(note, []).append(name)

@@ -32,6 +32,7 @@ class Assessments(Result):
             (F/F_MSY), `MSY`, `B_MSY`, `F_MSY`, `K` and `r`, each with its 95% `_lower` and `_upper`.
             `free_b_ratio` and `free_f_ratio` come from freeing a fixed initial depletion. `status` is
             "ok" or "depends on the start", or begins with "not read:" or "failed:" and has no numbers.
+            `warnings` counts the stock's `notes`.
         notes: `stock, note`: each stock's own warnings.
     """
 
@@ -71,6 +72,7 @@ class Assessments(Result):
             "year": ["-" if pd.isna(year) else f"{year:.0f}" for year in table["last_year"]],
             **{QUANTITIES[name]: [_interval(row, name) for row in rows] for name in ("b_ratio", "f_ratio")},
             "MSY": ["-" if pd.isna(row["MSY"]) else number(row["MSY"]) for row in rows],
+            "warnings": table["warnings"],
             "status": list(map(_status, table.to_dict("records"))),
         }
         return f"{caution * bool(doubtful)}{heading}\n{text_table(columns, most_rows=_MOST_ROWS)}"

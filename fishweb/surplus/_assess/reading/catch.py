@@ -22,7 +22,7 @@ def total_catch(name: str, parts: dict[str, pd.DataFrame], notices: list[str]) -
         )
     catch = next(iter(fleets.values())) if len(fleets) == 1 else _summed(name, fleets, notices)
     known = np.flatnonzero(catch["value"].notna())
-    return catch.iloc[known[0] : known[-1] + 1].reset_index(drop=True)
+    return catch.iloc[known[0] : known[-1] + 1]
 
 
 def by_year(catch: pd.DataFrame) -> pd.DataFrame:
@@ -43,15 +43,28 @@ def _added(rows: pd.DataFrame, key: str) -> pd.DataFrame:
 
 
 def _intervals(fleet: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
+    years = rows["year"].to_numpy()
     if rows["length"].any():
-        rows = rows.loc[rows["length"] > 0].assign(start=rows["year"] + rows["season"])
-        return _without_part_years(fleet, rows.sort_values("start").loc[:, COLUMNS], notices)
+        rows = rows.loc[rows["length"] > 0].assign(start=rows["year"] + rows["season"]).sort_values("start")
+        for year in rows["year"].iloc[1:][
+            np.diff(rows["start"]) < rows["length"].iloc[:-1].to_numpy() - 1e-3
+        ]:
+            raise InputError(f"The intervals of the {fleet} overlap in {year}. Count each catch once.")
+        return _without_part_years(fleet, rows.loc[:, COLUMNS], notices)
+    if (np.diff(years) > 0).all():
+        return _whole_years(rows)
     # Other rows are there for the sake of a survey.
     seasons = np.unique(rows.loc[rows["value"].notna(), "season"])
     rows = rows.loc[rows["season"].isin(seasons)].sort_values(["year", "season"])
     if rows.dropna(subset="value")["year"].is_unique:
-        rows = rows.sort_values("value", kind="stable").drop_duplicates("year").sort_values("year")
-        return rows.assign(start=rows["year"].astype(float), length=1.0).loc[:, COLUMNS]
+        return _whole_years(
+            rows.sort_values("value", kind="stable").drop_duplicates("year").sort_values("year")
+        )
+    each = rows.groupby("year")["value"].agg(["count", "max", "sum"]).query("count > 3 and sum > 0")
+    if len(each) > 2 and np.allclose(2 * each["max"], each["sum"], rtol=0.005):
+        raise InputError(
+            f"Each year of the {fleet} has a row that is the total of its seasons. Delete those rows."
+        )
     # A season may be dated by its start, its middle or its end.
     steps = np.diff(rows["season"])[np.diff(rows["year"]) == 0]
     count = round(1 / np.median(steps))
@@ -60,6 +73,12 @@ def _intervals(fleet: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFra
     if not rows["start"].is_unique:
         rows = rows.assign(start=rows["year"] + rows["season"])
     return _tiled(fleet, _without_part_years(fleet, rows.loc[:, COLUMNS], notices), notices)
+
+
+def _whole_years(rows: pd.DataFrame) -> pd.DataFrame:
+    years = rows["year"].to_numpy()
+    given = {column: rows[column].to_numpy() for column in COLUMNS[3:]}
+    return pd.DataFrame({"year": years, "start": years.astype(float), "length": np.ones(len(years))} | given)
 
 
 def _without_part_years(fleet: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:

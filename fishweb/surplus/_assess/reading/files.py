@@ -20,7 +20,7 @@ from fishweb.surplus._assess.reading.catch import by_year, total_catch
 from fishweb.surplus._assess.reading.layout import Layout, find_layout, first_of, with_year_column
 from fishweb.surplus._assess.reading.records import Records
 from fishweb.surplus._assess.reading.roles import Placed, find_roles
-from fishweb.surplus._assess.reading.series import Reader
+from fishweb.surplus._assess.reading.series import Reader, Rows, taken
 
 Sources: TypeAlias = TableSource | Sequence[TableSource] | Mapping[str, TableSource]
 _ROLES = ("year", "catch", "index", "stock", "series", "value")
@@ -118,7 +118,8 @@ class Files:
         reader = Reader(roles, layouts, stock, notices := list(roles.notices))
         tables = list(reader.tables.values())
         name = stock or _file_name(tables[0])
-        catch = total_catch(name, self._parts(reader, roles.catch, is_catch=True), notices)
+        parts = self._parts(reader, roles.catch, is_catch=True)
+        catch = total_catch(name, {fleet: pd.DataFrame(rows) for fleet, rows in parts.items()}, notices)
         if not catch["year"].is_unique and any(one.layout.cells.file.fractional_years for one in roles.catch):
             notices.append("The catch has several rows a year, which were summed.")
             catch = by_year(catch)
@@ -139,22 +140,21 @@ class Files:
         notices = [*(notice for table in tables for notice in table.notices), *notices]
         return Records(name, catch, indices, tuple(dict.fromkeys(notices)), settings)
 
-    def _parts(self, reader: Reader, series: list[Placed], *, is_catch: bool) -> dict[str, pd.DataFrame]:
+    def _parts(self, reader: Reader, series: list[Placed], *, is_catch: bool) -> dict[str, Rows]:
         """The rows of each series and fleet, joined over the files that have it."""
-        found: dict[str, pd.DataFrame] = {}
+        found: dict[str, Rows] = {}
         for one in series:
             rows = reader.observations(one, is_catch=is_catch, drop_zeros=self._drop_zeros)
-            rows = rows.loc[rows["year"].between(*self._years)]
-            fleets = rows.loc[rows["value"].notna(), "fleet"].unique()
-            # An index that every fleet's row repeats is one index.
-            agree = not is_catch and len(fleets) > 1 and _repeated_by_fleets(rows)
-            for fleet in fleets if len(fleets) > 1 and not agree else [""]:
-                own = rows.loc[rows["fleet"] == fleet] if fleet else rows
-                own = own.loc[own["fleet"].isin(fleets)] if len(fleets) == 1 else own
-                name = f"{one.name}_{fleet}" if fleet else one.name
+            rows = taken(rows, (self._years[0] <= rows["year"]) & (rows["year"] <= self._years[1]))
+            fleets = list(dict.fromkeys(rows["fleet"][~np.isnan(rows["value"])]))
+            parts = {f"{one.name}_{fleet}": taken(rows, rows["fleet"] == fleet) for fleet in fleets}
+            if len(fleets) < 2:
+                parts = {one.name: next(iter(parts.values()), rows)}
+            elif not is_catch and _repeated_by_fleets(rows):
+                parts = {one.name: _joined(one, [rows])}
+            for name, own in parts.items():
                 name = next((known for known in found if fold(known) == fold(name)), name)
-                earlier = [found[name]] if name in found else []
-                found[name] = _joined(one, [*earlier, own]) if earlier or agree else own
+                found[name] = _joined(one, [found[name], own]) if name in found else own
         return found
 
     def _reading(self, layout: Layout, table: Table, reader: Reader) -> dict[str, Any]:
@@ -177,32 +177,35 @@ class Files:
         )
 
 
-def _repeated_by_fleets(rows: pd.DataFrame) -> bool:
-    values = rows.dropna(subset="value").groupby(["year", "season"])["value"]
+def _repeated_by_fleets(rows: Rows) -> bool:
+    """An index that every fleet's row repeats is one index."""
+    values = pd.DataFrame(rows).dropna(subset="value").groupby(["year", "season"])["value"]
     return bool(values.nunique().max() == 1 and values.size().max() > 1)
 
 
-def _joined(one: Placed, parts: list[pd.DataFrame]) -> pd.DataFrame:
-    rows = pd.concat(parts, ignore_index=True).sort_values("value", kind="stable")
+def _joined(one: Placed, parts: list[Rows]) -> Rows:
+    rows = pd.concat(map(pd.DataFrame, parts), ignore_index=True).sort_values("value", kind="stable")
     known = rows.dropna(subset="value").drop_duplicates(["year", "season", "value"])
     for year in np.sort(known.loc[known.duplicated(["year", "season"]), "year"])[:1]:
         raise InputError(
             f"{one.layout.cells.name} and an earlier file both have {one.name}, with different values in "
             f"{year}. Keep one of them, or head them differently, as {one.name}_a and {one.name}_b."
         )
-    return rows.drop_duplicates(["year", "season"]).sort_values(["year", "season"])
+    rows = rows.drop_duplicates(["year", "season"]).sort_values(["year", "season"])
+    return {str(column): values.to_numpy() for column, values in rows.items()}
 
 
-def _timed(name: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
+def _timed(name: str, rows: Rows, notices: list[str]) -> pd.DataFrame:
     """An index's values, each at its time: the one given, or the middle of its interval, or its row's."""
-    rows = rows.loc[rows["value"].notna()]
-    if not rows["year"].is_unique and rows.groupby("year")["value"].nunique().max() == 1:
+    rows = taken(rows, ~np.isnan(rows["value"]))
+    years, firsts = np.unique(rows["year"], return_index=True)
+    if len(rows["year"]) > len(years) == len(set(zip(rows["year"], rows["value"], strict=True))):
         notices.append(f"The index {name} repeats one value through each year, so it counts once a year.")
-        rows = rows.drop_duplicates("year").assign(season=0.0, length=0.0)
-    times = rows["time"].to_numpy()
+        rows = taken(rows, firsts) | dict.fromkeys(("season", "length"), np.zeros(len(years)))
+    times = rows["time"]
     lacking = np.isnan(times)
     if lacking.all():
-        times = (rows["year"] + rows["season"] + rows["length"] / 2).to_numpy()
+        times = rows["year"] + rows["season"] + rows["length"] / 2
     elif lacking.any():
         usual = np.nanmedian(times % 1)
         notices.append(
@@ -211,9 +214,8 @@ def _timed(name: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
         )
         times = np.where(lacking, rows["year"] + usual, times)
     found = {"year": np.floor(times + 1e-9).astype(int), "time": times}
-    found |= {column: rows[column].to_numpy() for column in ("value", "se", "factor")}
-    order = np.argsort(times, kind="stable")
-    return pd.DataFrame({column: values[order] for column, values in found.items()})
+    found |= {column: rows[column] for column in ("value", "se", "factor")}
+    return pd.DataFrame(taken(found, np.argsort(times, kind="stable")))
 
 
 def _file_name(table: Table) -> str:

@@ -92,7 +92,8 @@ def checked(records: Records, *, beyond_catch: bool) -> Records:
         )
     notices, kept, seen = [], {}, set()
     for name, whole in records.indices.items():
-        inside = whole.loc[whole["year"].between(first, last + 1)]
+        within = np.isin(whole["year"], np.arange(first, last + 2))
+        inside = whole if within.all() else whole.loc[within]
         used = whole if beyond_catch and len(inside) else inside
         covers = f"covers {whole['year'].min()}-{whole['year'].max()}"
         if used["year"].nunique() < 2:
@@ -125,8 +126,8 @@ def checked(records: Records, *, beyond_catch: bool) -> Records:
 
 def _with_every_error(name: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
     for column in ("se", "factor"):
-        lacking = rows[column].isna() & (rows["value"] > 0)
-        if lacking.any() and rows[column].count():
+        blank = np.isnan(rows[column].to_numpy())
+        if not blank.all() and (lacking := blank & (rows["value"].to_numpy() > 0)).any():
             usual = rows[column].median()
             notices.append(
                 f"The {name} has no {'standard error' if column == 'se' else 'stdevfac'} in "
@@ -152,11 +153,13 @@ def doubtful_zeros(records: Records) -> list[int]:
 
 def check_largest_catch(records: Records, *, refuse: bool) -> list[str]:
     """Catch a slip of the unit, which would otherwise set the whole scale of the stock."""
-    catch = records.catch.groupby("year")["value"].sum()
+    years = records.catch["year"].to_numpy()
+    catch = np.bincount(years - years[0], np.nan_to_num(records.catch["value"].to_numpy()))
     second, largest = np.sort(catch)[-2:]
     if second == 0 or largest <= 5 * second:
         return []
-    found = f"catch of {catch.idxmax()}, {largest:g}, is {largest / second:,.0f} times the next largest"
+    year = years[0] + catch.argmax()
+    found = f"catch of {year}, {largest:g}, is {largest / second:,.0f} times the next largest"
     if refuse and largest > 50 * second:
         raise records.error(
             f"the {found}. Check its unit; if it is right, fit the state-space model with a prior for K."

@@ -4,7 +4,6 @@ import dataclasses
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from fishweb._core.text import some
 from fishweb.io import Table, read_roles
@@ -14,6 +13,12 @@ from fishweb.surplus._assess.reading.timing import LENGTH, SEASON
 
 _KEY = ["fleet", "year", "season"]
 _LARGEST_LOG_ERROR = 3.0
+Rows = dict[str, np.ndarray]
+"""Columns of equal length. With many stocks, DataFrames here would cost more than the fits."""
+
+
+def taken(rows: Rows, which: np.ndarray) -> Rows:
+    return {column: values[which] for column, values in rows.items()}
 
 
 @dataclasses.dataclass
@@ -60,8 +65,8 @@ class Reader:
             key=[role for role in key if role in places],
         )
 
-    def rows(self, one: Placed) -> pd.DataFrame:
-        """`fleet, year, season, length, value`, indexed by the rows of its table."""
+    def _rows(self, one: Placed) -> Rows:
+        """`fleet, year, season, length, value`, and each `row` of the table."""
         layout, frame = one.layout, self.tables[id(one.layout)].frame
         labels = [frame[column.header].to_numpy(object) for column in layout.labels]
         own = np.ones(len(frame), bool)
@@ -75,19 +80,19 @@ class Reader:
             "length": frame["length"].to_numpy() if "length" in frame else np.zeros(len(frame)),
             "value": frame[self._role(one)].to_numpy(),
         }
-        return pd.DataFrame({name: values[own] for name, values in found.items()}, np.flatnonzero(own))
+        return taken(found | {"row": np.arange(len(frame))}, own)
 
-    def observations(self, one: Placed, *, is_catch: bool, drop_zeros: bool = False) -> pd.DataFrame:
-        """A series' `rows`, checked, with `se`, `factor` (of its spread) and `time`."""
-        rows = self.rows(one)
-        values = rows["value"].to_numpy()
+    def observations(self, one: Placed, *, is_catch: bool, drop_zeros: bool = False) -> Rows:
+        """A series' rows, checked, with `se`, `factor` (of its spread) and `time`."""
+        rows = self._rows(one)
+        values = rows["value"]
         wrong = values < 0 if is_catch or drop_zeros else values <= 0
         for at in np.flatnonzero(wrong)[:1]:
             raise self._refusal(one, rows, int(at), is_catch)
         if not is_catch and (values == 0).any():
             self.notices.append(
-                f"The index {one.name} is 0 in {some(rows['year'][values == 0].unique())}. Zero has no log, "
-                "so that was left out, which flatters the stock if it was truly scarce."
+                f"The index {one.name} is 0 in {some(np.unique(rows['year'][values == 0]))}. Zero has no "
+                "log, so that was left out, which flatters the stock if it was truly scarce."
             )
             rows["value"] = np.where(values == 0, np.nan, values)
         own = self.roles.companions.get("catch", {}) if is_catch else {}
@@ -95,32 +100,34 @@ class Reader:
             kind: self._beside(rows, other, kind)
             for kind, other in (own | self.roles.companions.get(one.name, {})).items()
         }
-        blank = np.full(len(rows), np.nan)
+        blank = np.full(len(rows["year"]), np.nan)
         errors = beside.get("se", blank)
         errors = np.where(np.isnan(errors), np.sqrt(np.log1p(beside.get("cv", blank) ** 2)), errors)
         # A catch may be exact, but an index's error of 0 only marks the year to which it is scaled.
         errors, factors = np.where(is_catch | (errors > 0), errors, np.nan), beside.get("stdevfac", blank)
-        times = beside.get("time", rows["year"].to_numpy() + (beside.get("month", blank) - 0.5) / 12)
-        return rows.assign(se=errors, factor=np.where(factors > 0, factors, np.nan), time=times)
+        times = beside.get("time", rows["year"] + (beside.get("month", blank) - 0.5) / 12)
+        return rows | {"se": errors, "factor": np.where(factors > 0, factors, np.nan), "time": times}
 
-    def _refusal(self, one: Placed, rows: pd.DataFrame, at: int, is_catch: bool) -> Exception:
-        table, role, value = self.tables[id(one.layout)], self._role(one), rows["value"].iloc[at]
+    def _refusal(self, one: Placed, rows: Rows, at: int, is_catch: bool) -> Exception:
+        table, role, value = self.tables[id(one.layout)], self._role(one), rows["value"][at]
         rule = "must be above zero, as its log is fitted. Correct it, or leave it blank"
         if is_catch:
             rule = "cannot be negative. Correct it"
         whose = f" of {self.stock}" if self.stock else ""
-        found = f"the {one.name if one.slot.labels else role}{whose} in {rows['year'].iloc[at]} is {value:g}"
-        return table.error(rows.index[at], role, f"{found}, but {rule}.{table.missing_advice(value)}")
+        found = f"the {one.name if one.slot.labels else role}{whose} in {rows['year'][at]} is {value:g}"
+        return table.error(rows["row"][at], role, f"{found}, but {rule}.{table.missing_advice(value)}")
 
-    def _beside(self, rows: pd.DataFrame, other: Placed, kind: str) -> np.ndarray:
+    def _beside(self, rows: Rows, other: Placed, kind: str) -> np.ndarray:
         """A companion's value for each row, or NaN throughout if it cannot be what its header says."""
-        given = self.rows(other).dropna(subset="value")
+        given = self._rows(other)
+        given = taken(given, ~np.isnan(given["value"]))
         exact = dict(zip(zip(*(given[name] for name in _KEY), strict=True), given["value"], strict=True))
-        yearly = dict(zip(given["year"], given["value"], strict=True)) if given["year"].is_unique else {}
+        yearly = dict(zip(given["year"], given["value"], strict=True))
+        yearly = yearly if len(yearly) == len(exact) else {}
         keys = zip(*(rows[name] for name in _KEY), strict=True)
         values = np.array([exact.get(key, yearly.get(key[1], np.nan)) for key in keys], float)
-        values[rows["value"].isna().to_numpy()] = np.nan
-        years = rows["year"].to_numpy()
+        values[np.isnan(rows["value"])] = np.nan
+        years = rows["year"]
         if kind == "time" and not (np.abs(values - 0.5) > 0.5).any():
             values = years + values
         wrong, meaning = {
@@ -137,5 +144,5 @@ class Reader:
                 f"none of its values was used.{table.missing_advice(values[at])}"
             )
             self.idle.append(other)
-            return np.full(len(rows), np.nan)
+            return np.full(len(rows["year"]), np.nan)
         return values
