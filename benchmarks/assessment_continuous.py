@@ -19,6 +19,7 @@ import pandas as pd
 
 from benchmarks._measure import SHARED, cold_and_warm, peak_megabytes, print_machine, timed
 from benchmarks.assessment_coverage import simulate
+from fishweb import surplus
 from fishweb.inference import Z95
 from fishweb.surplus._assess.continuous import (
     Catches,
@@ -149,6 +150,16 @@ def scaling(count, lengths, repeats):
     print(
         f"{count} stocks of 30 years: {together:.2f} s, {together / one:.1f} times the {one:.3f} s that one "
         f"takes on average (target under 20 for 100); {(table['status'] == 'ok').sum()} converged"
+    )
+    rows = pd.concat(as_rows(stock).assign(stock=f"stock {at}") for at, stock in enumerate(stocks))
+    options = {"errors": "continuous", "progress": False}
+    tables = [own for _, own in rows.groupby("stock", sort=False)][:20]
+    one = np.mean(
+        [cold_and_warm(lambda own=own: surplus.assess_stocks(own, **options), 1)[1] for own in tables]
+    )
+    together = cold_and_warm(lambda: surplus.assess_stocks(rows, **options), repeats)[1]
+    print(
+        f"  Through `surplus.assess_stocks`, from a table: {together:.2f} s, {together / one:.1f} times one"
     )
     for years in lengths:
         each = np.median([seconds([invented(years, seed)])[0] for seed in range(5)])

@@ -5,7 +5,6 @@ A sweep is compiled once for one step, and so serves any number of years, indice
 
 import functools
 import math
-import sys
 import threading
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -84,17 +83,6 @@ def _scanned(sweep: Sweep, robust: bool) -> Callable[[Any, Any], Any]:
     )
 
 
-def _in_place(
-    program: _lanes.Program, given: np.ndarray, carry: np.ndarray, record: np.ndarray
-) -> Callable[[], Any]:
-    """A call that runs one tile through views of its arrays. Copying them would take longer."""
-    count, scratch = len(given), _aligned_zeros(program._scratch // 8 + 1)
-    places = given.ctypes.data, given.strides[0], carry.ctypes.data, record.ctypes.data, *record.strides[:2]
-    call: Any = functools.partial(program._run, *places, count, 0, count, sys.maxsize, scratch.ctypes.data)
-    call.arrays = given, carry, record, scratch  # They must outlive the addresses.
-    return call
-
-
 def _aligned_zeros(*shape: int) -> np.ndarray:
     """So that no vector straddles two cache lines."""
     size = math.prod(shape)
@@ -137,7 +125,7 @@ class Workspace:
 
             return scan
         rows = rows[::-1] if sweep.backwards else rows
-        return _in_place(self._programs[sweep.step], rows, carry, rows[:, first:])
+        return self._programs[sweep.step].in_place(rows, carry, rows[:, first : first + len(sweep.writes)])
 
     def of(self, model: int, first: str, count: int = 1) -> np.ndarray:
         """A view of one model's rows from `first` on, shaped (rows, steps)."""
