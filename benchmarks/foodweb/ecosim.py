@@ -73,7 +73,8 @@ def first_result(name):
     with tempfile.TemporaryDirectory() as folder:
         fw.foodweb.ecopath(*files_of(name)).save(model := f"{folder}/web.toml")
         script = (
-            "import atexit, sys; from benchmarks._measure import peak_megabytes; from fishweb.cli import main;"
+            "import atexit, sys; from benchmarks._measure import peak_megabytes;"
+            "from fishweb.cli import main;"
             "atexit.register(lambda: print(peak_megabytes())); sys.exit(main())"
         )
         command = [sys.executable, "-c", script, "sweep", "--model", model, "-o", f"{folder}/map.csv"]
@@ -119,9 +120,7 @@ def main():
     print(f"{'fishweb (vmap)':28} {1e3 * plain / small['status'].size:8.3f} ms a run")
     print(f"fishweb is {theirs / ours:.1f} times as fast as C (target 3); compiling took {cold - ours:.1f} s")
     if seconds := prototype_seconds(options.model):
-        print(
-            f"The prototype takes {seconds:.2f} s a run, {seconds * count / ours:,.0f} times as long (target 200)"
-        )
+        print(f"Prototype: {seconds:.2f} s a run, {seconds * count / ours:,.0f} times as long (target 200)")
     seconds, megabytes = first_result(options.model)
     print(
         f"The default map with nothing cached: {seconds:.1f} s (target 20), {megabytes:.0f} MB (target 1,000)"

@@ -1,6 +1,6 @@
 """Compiles a JAX function of one point to native code that runs a point in each SIMD lane.
 
-`lowering` turns a jaxpr into a `graph` of scalar operations, `emit` writes that graph as LLVM vector code,
+`lowering` turns a jaxpr into a `graph` of scalar operations, `writer` and `emit` make that LLVM vector code,
 and `native` compiles and loads it. Whatever is not understood exactly raises `Unsupported`.
 """
 

@@ -80,7 +80,7 @@ class Routine:
 
 
 class Stretch(NamedTuple):
-    """Successive "rows" of one buffer or argument, a "table" of constants, or the "same" number throughout."""
+    """Successive "rows" in memory, a "table" of constants, or the "same" number throughout."""
 
     kind: str
     nodes: Sequence[Node]

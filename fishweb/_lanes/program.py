@@ -12,10 +12,11 @@ import numpy as np
 
 from fishweb._core.threads import check_stop, interruptibly
 from fishweb._lanes import cache, native
-from fishweb._lanes.emit import ALIGNMENT, emit
+from fishweb._lanes.emit import emit
 from fishweb._lanes.graph import Unsupported
 from fishweb._lanes.lowering import lower
 from fishweb._lanes.targets import Target, host
+from fishweb._lanes.writer import ALIGNMENT
 
 Step = Callable[[Any, Any], tuple[Any, Any]]
 # Lines of code that one native call may run before it returns to Python: some hundredths of a second.

@@ -17,7 +17,7 @@ from jax import lax
 from jax.scipy.linalg import lu_factor, lu_solve
 from jaxtyping import Array
 
-from fishweb._core.threads import check_stop, interruptibly
+from fishweb._core.threads import check_stop, compile_and_map
 from fishweb.foodweb._long_run.coordinates import RARE, TRACE, Coordinates
 from fishweb.foodweb._models.interface import Model
 from fishweb.foodweb._solvers.batch import Batch
@@ -31,7 +31,7 @@ _AT_REST = 1e-9  # A growth per year that counts as none.
 _SCARCE, _LEAST_WEIGHT = 0.01, 0.01  # Below this share, a species' errors matter less, but not ever less.
 _EMPTY = 1e-6  # Added to what is no species, as a share of its usual size, since that can refill from 0.
 _NEGLIGIBLE = 1e-40  # A rarer species grows at the same rate, but its derivatives would overflow.
-_MOST_SQUARINGS = 40
+_ETERNITY = 100 / _AT_REST
 _POINTS_PER_CALL = 32
 
 
@@ -50,19 +50,27 @@ def _growth(model: Model, p: Any, scale: Array, logs: Array) -> Array:
 
 
 def _is_stable(jacobian: Array) -> Array:
-    """Cayley's transform takes stable eigenvalues into the unit disc, and then a power has a small norm."""
+    """Whether exp(Jt) shrinks every disturbance at some time t, which is doubled until it does.
+
+    Only products are used. LAPACK's eigenvalues would cost more than the search, and wake its threads.
+    """
     identity = jnp.eye(len(jacobian))
-    jacobian -= _AT_REST * identity
 
     def norm(matrix: Array) -> Array:
         return jnp.abs(matrix).sum(axis=1).max()
 
-    _, power = lax.while_loop(
-        lambda now: (now[0] < _MOST_SQUARINGS) & (norm(now[1]) >= 1) & (norm(now[1]) < 1e30),
-        lambda now: (now[0] + 1, now[1] @ now[1]),
-        (0, jnp.linalg.solve(identity - jacobian, identity + jacobian)),
+    def undecided(now: tuple[Array, Array]) -> Array:
+        size = norm(identity + now[1])
+        return (now[0] < _ETERNITY) & (size > 0.5) & (size < 1e30)
+
+    jacobian -= _AT_REST * identity
+    moment = 1 / (100 * norm(jacobian))
+    first = moment * jacobian
+    # This is exp(Jt) less the identity, which would round the slowest changes away.
+    _, change = lax.while_loop(
+        undecided, lambda now: (2 * now[0], 2 * now[1] + now[1] @ now[1]), (moment, first + first @ first / 2)
     )
-    return norm(power) < 1
+    return norm(identity + change) < 1
 
 
 def _settle(model: Model, values: Array, state: Array, scale: Array) -> Equilibria:
@@ -139,7 +147,7 @@ def _at_each_point(function: Callable[..., Any], batch: Batch, varied: np.ndarra
             )
             return jax.tree.map(lambda part: np.asarray(part)[:wanted].T, found)
 
-    parts = [interruptibly(partial(some, first)) for first in range(0, count, _POINTS_PER_CALL)]
+    parts = compile_and_map(some, range(0, count, _POINTS_PER_CALL))
     return jax.tree.map(lambda *each: np.concatenate(each, axis=-1), *parts)
 
 

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from fishweb.foodweb._long_run.attractors import Attractors
-from fishweb.foodweb._long_run.coordinates import TRACE, Coordinates
+from fishweb.foodweb._long_run.coordinates import RARE, TRACE, Coordinates
 from fishweb.foodweb._long_run.invasion import invasion_rates
 from fishweb.foodweb._long_run.search import find_attractors
 from fishweb.foodweb._solvers import status as _status
@@ -55,7 +55,12 @@ class LongRun:
         later = start if self.schedule is None else self._after_schedule(varied, start, self.schedule)
         found = find_attractors(batch, varied, later, self.years)
         species, points = np.nonzero(found.persists & (found.status == _status.OK))
-        lacking = Coordinates.of(batch).without(start[:, points], np.eye(len(found.persists))[:, species] > 0)
+        # A species is lost from the attractor itself, and those that it kept out may then return.
+        coordinates = Coordinates.of(batch)
+        absent = coordinates.totals(start[:, points]) == 0
+        absent[species, np.arange(len(points))] = True
+        seeded = coordinates.with_share(found.final[:, points], ~found.persists[:, points], RARE)
+        lacking = coordinates.without(seeded, absent)
         patience = min(self.years, 4 * _ROUGH_YEARS)
         without = find_attractors(batch, varied[:, points], lacking, patience, rough=_ROUGH_YEARS)
         # Some never settle. The invader's growth there still counts, once its sign is sure.

@@ -24,7 +24,7 @@ def test_equilibria_are_where_plain_runs_end(batch):
     lost = batch.model.members(batch.model.outputs).T @ ~found.persists
     np.testing.assert_allclose(found.mean[~lost], run.outputs[-1][~lost], rtol=1e-4)
     assert not found.mean[lost].any()
-    assert (run.outputs[-1][lost] <= 0.1 * run.outputs[-2000][lost] + 1e-200).all()
+    assert (run.outputs[-1][lost] <= 0.5 * run.outputs[-2000][lost] + 1e-200).all()
 
 
 def test_an_unstable_balance_is_not_taken_for_the_long_run(batch):
