@@ -87,14 +87,14 @@ def _columns(label: str, *given: np.ndarray, weights: np.ndarray | None) -> np.n
         raise InputError(f"the times, values and weights of {label} differ in number")
     table = np.array(arrays)[:, ~np.isnan(arrays[-2])]
     table = table[:, np.argsort(table[0], kind="stable")]
-    times, values, weights = table[0], table[-2], table[-1]
-    weights[np.isnan(weights) | (values == 0)] = 1
+    times, values, factors = table[0], table[-2], table[-1]
+    factors[np.isnan(factors) | (values == 0)] = 1
     if not np.isfinite(table[:-2]).all():
         raise InputError(f"a value of {label} has no time")
     for at in np.flatnonzero((values < 0) | np.isinf(values))[:1]:
         raise InputError(f"{label} is {values[at]:g} in {times[at]:g}, but must be a positive number")
-    for at in np.flatnonzero((weights <= 0) | np.isinf(weights))[:1]:
-        raise InputError(f"the error of {label} in {times[at]:g} is {weights[at]:g}, but must be above zero")
+    for at in np.flatnonzero((factors <= 0) | np.isinf(factors))[:1]:
+        raise InputError(f"the error of {label} in {times[at]:g} is {factors[at]:g}, but must be above zero")
     return table
 
 
