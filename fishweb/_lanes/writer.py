@@ -107,6 +107,10 @@ class Writer:
                 self.stack.append(f"{name} = alloca {kind}, i32 {max(buffer.rows, 1)}")
         return self.write(f"getelementptr {kind}, ptr {self.buffers[buffer]}, i64 {row}")
 
+    def place_of(self, node: Node) -> str:
+        buffer, row = node.detail
+        return self.place(buffer, row, node.dtype)
+
     def store(self, value: str, address: str, dtype: np.dtype) -> None:
         self.lines.append(f"store {self.type(dtype)} {value}, ptr {address}, align {dtype.itemsize}")
 
@@ -200,9 +204,10 @@ class Writer:
         return ""
 
     def load(self, node: Node) -> str:
-        return self.write(f"load {self.type(node.dtype)}, ptr {self.place(*node.detail, node.dtype)}")
+        return self.write(f"load {self.type(node.dtype)}, ptr {self.place_of(node)}")
 
-    def call_routine(self, routine: Routine, buffer: Buffer, dtype: np.dtype) -> str:
+    def call_routine(self, call: Node) -> str:
+        (routine, buffer), dtype = call.detail, call.dtype
         if routine not in self.routines:
             self.routines[routine] = name = f"@routine{len(self.routines)}"
             writer = _RoutineWriter(self.lanes, routine)
@@ -274,10 +279,10 @@ class Writer:
         if operation == "pass":
             return self.run_pass(node.detail)
         if operation == "call":
-            return self.call_routine(*node.detail, node.dtype)
+            return self.call_routine(node)
         first, *others = node.arguments
         if operation == "stored":
-            self.store(self.names[first], self.place(*node.detail, node.dtype), node.dtype)
+            self.store(self.names[first], self.place_of(node), node.dtype)
             return ""
         if operation == "lookup":
             return self.lookup(first, others[0])
@@ -383,12 +388,12 @@ class _RoutineWriter(Writer):
     def load(self, node: Node) -> str:
         kind = self.type(node.dtype)
         if not node.known:
-            place = (
+            buffer, row = (
                 (self.own, node.detail)
                 if node.region is self.routine.region
                 else self.routine.captured[node].detail
             )
-            return self.write(f"load {kind}, ptr {self.place(*place, node.dtype)}")
+            return self.write(f"load {kind}, ptr {self.place(buffer, row, node.dtype)}")
         if node.dtype != self.routine.parameters[0].dtype or node.detail == 0:
             return f"splat ({_literal(node)})"
         self.constants.append(_literal(node))

@@ -78,7 +78,7 @@ def _settle(model: Model, values: Array, state: Array, scale: Array) -> Equilibr
     growth, floor = partial(_growth, model, p, scale), math.log(TRACE)
     absent, identity = is_species & (state == 0), jnp.eye(len(state))
 
-    def gone(logs: Array, rates: Array) -> Array:
+    def gone(logs: Array, rates: Array) -> Any:
         return absent | is_species & (logs < 2 * math.log(RARE)) & (rates < 0)
 
     def step(now: tuple[Any, ...]) -> tuple[Any, ...]:

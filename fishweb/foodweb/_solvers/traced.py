@@ -187,12 +187,11 @@ def _run_years_jvp(solver: Solver, years: int, primals: Any, tangents: Any) -> t
         for path in model.paths
         if not isinstance(d_values[path], SymbolicZero) and path not in model.start_paths
     ]
-    inputs = sum(d_values[path].size for path in moving) + len(start) * (
-        not isinstance(d_start, SymbolicZero)
-    )
-    if model.memory or (len(start) > _FEW_STATES and inputs < len(start)):
+    numbers = sum(d_values[path].size for path in moving)
+    fewer = isinstance(d_start, SymbolicZero) and numbers < len(start) and len(start) > _FEW_STATES
+    if model.memory or fewer:
         slopes = _through_the_run(solver, years, primals, {path: d_values[path] for path in moving}, d_start)
-        return run, Yearly(*slopes, jnp.zeros_like(run.status))
+        return run, Yearly._make([*slopes, jnp.zeros_like(run.status)])
     year, states, directions = TangentYear(model), len(start), len(start) + len(moving)
     by_values = np.zeros((len(model.paths), directions))
     by_values[[model.paths.index(path) for path in moving], np.arange(states, directions)] = 1
@@ -242,11 +241,9 @@ def _through_the_run(
         unit = (jnp.arange(len(model.paths) + len(carry) - 1) == move[0]).astype(start.dtype)
         by_values, by_state = jnp.split(unit, [len(model.paths)])
         acting = (move[1] < 0) | (jnp.arange(len(given)) == move[1])
-        both = (
-            jnp.hstack([given, acting[:, None] * by_values])[..., None],
-            jnp.append(carry, by_state)[:, None],
-        )
-        _, later, _, *results = year.split(repeat(year, solver.engine, *both, years))
+        own_given, own_carry = jnp.hstack([given, acting[:, None] * by_values]), jnp.append(carry, by_state)
+        record = repeat(year, solver.engine, own_given[..., None], own_carry[:, None], years)
+        _, later, _, *results = year.split(record)
         return [part[:, part.shape[1] // 2 :, 0] for part in (later, *results)]
 
     at_once = min(len(moves), _DIRECTIONS_AT_ONCE)

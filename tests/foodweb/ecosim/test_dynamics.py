@@ -259,3 +259,14 @@ def test_samples_within_a_year_of_months_end_at_its_last_state(aged_sea):
         run.within_season["herring"][1, 1], cohorts_by_hand(web, 15)[herring], rtol=1e-6
     )
     np.testing.assert_allclose(run.within_season["adult_cod"][-1, -1], run.final["adult_cod"], rtol=1e-12)
+
+
+def test_a_saved_run_keeps_its_cohorts(aged_sea, tmp_path):
+    web = aged_sea.set({"effort": 3})
+    fw.foodweb.simulate(web, years=2).save(tmp_path / "run.nc")
+    first = fw.load(tmp_path / "run.nc")
+    rest, whole = (
+        fw.foodweb.simulate(first.web, years=2, start=first.final),
+        fw.foodweb.simulate(web, years=4),
+    )
+    np.testing.assert_allclose(rest["adult_cod"], whole["adult_cod"][2:], rtol=1e-12)

@@ -10,6 +10,7 @@ import pytest
 
 import fishweb as fw
 from fishweb.foodweb._models.web import from_balanced, plain_values
+from fishweb.foodweb._solvers.batch import Batch
 
 WITHOUT_STANZAS = [
     *("anchovy_bay", "anchovy_quirks", "eastern_bering_sea", "eastern_chukchi_sea"),
@@ -67,3 +68,13 @@ def test_runs_equal_rpaths(real_web, shared, name, knobs):
                 # Rpath clips biomass at 1e-15 of the balanced one.
                 theirs, floor = (x[: len(ours)] for x in (expected[column].to_numpy(), 1e-9 * b.biomass))
                 assert np.max(np.abs(ours - theirs) / (theirs + floor)) < 1e-4, (scenario, year, column)
+
+
+def test_a_model_from_ewe_with_placeholder_detritus_is_not_stiff(shared):
+    web = fw.foodweb.ecopath(shared / "ecopath/models/WGOA_9May2025.eiixml").web
+    batch, efforts = Batch.of(web, ["effort"], rtol=1e-5), np.array([[1.0, 3.0]])
+    run = batch.advance(efforts, batch.start(efforts), 10)
+    assert not run.status.any()
+    assert run.steps.max() < 60  # With the pools as the file has them, about 600.
+    living = slice(len(web.species))
+    np.testing.assert_allclose(run.states[-1, living, 0], web._model.flows.biomass[living], rtol=0.01)

@@ -152,4 +152,4 @@ def _recruits(own: Cohorts, eggs: Array) -> Array:
     recruits = _MOST_RECRUITS * spawners / (_MOST_RECRUITS - 1 + spawners)
     if own.stanzas.recruitment_power != 1:
         recruits = jnp.where(recruits > 0, power(recruits, float(own.stanzas.recruitment_power)), 0)
-    return like(own.numbers[0], eggs) * recruits
+    return recruits * like(own.numbers[0], eggs)

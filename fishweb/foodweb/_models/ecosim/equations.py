@@ -54,7 +54,7 @@ class Equations:
         feeding = self.feeding
         per_link = 6 + 3 * feeding.shared_arena + 7 * (not feeding.one_handling)
         per_link += feeding.switching * (35 + 70 * feeding.shared_handling)
-        return 2 * len(feeding.product.weights) + per_link * len(feeding.links) + 25 * self.states
+        return int(2 * len(feeding.product.weights) + per_link * len(feeding.links) + 25 * self.states)
 
     def constants(self, values: Array) -> dict[str, Any]:
         """Each family as a vector. One that reads no parameter is left out: see `_with_defaults`."""
