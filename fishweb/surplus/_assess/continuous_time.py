@@ -9,7 +9,7 @@ from fishweb._core.errors import ComputationError
 from fishweb._core.text import some
 from fishweb.surplus._assess import continuous
 from fishweb.surplus._assess.method import Method
-from fishweb.surplus._assess.quantities import with_catch_gaps_filled
+from fishweb.surplus._assess.quantities import width_warnings, with_catch_gaps_filled
 from fishweb.surplus._assess.reading.records import (
     Records,
     check_largest_catch,
@@ -109,6 +109,7 @@ def assess_continuous(records: Records, method: Method, *, progress: bool) -> As
         *start.warnings,
         *([f"The fit failed: {report.fault}. {remedy}"] if report.fault else []),
         *["There are no standard errors, and so no projections or advice."] * (report.final_state is None),
+        *([] if report.fault else width_warnings(report.estimates)),
         *model.notices,
         *report.warnings,
         *diagnostic_warnings(report.peels, report.mohn, report.checks),

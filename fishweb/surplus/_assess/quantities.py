@@ -14,6 +14,8 @@ from fishweb.surplus._assess.stock import Stock
 from fishweb.surplus._assess.timing import log_depletion_when_measured, next_log_depletion
 from fishweb.surplus._model.production import b_msy, f_msy
 
+_WIDE = 5
+
 
 def shape_of(values: xr.Dataset, shape: float | str | None) -> xr.DataArray:
     """The estimated shape if there is one, and otherwise the fixed `shape`."""
@@ -85,6 +87,17 @@ def point_estimates(fit: Fit, stock: Stock, shape: float | None) -> dict[str, fl
     """The estimates that concern the whole stock, without intervals."""
     found = central(fit, lambda values: _headline(values, stock, shape).drop_dims("index"))
     return {str(name): float(value) for name, value in found.items()}
+
+
+def width_warnings(estimates: pd.DataFrame) -> list[str]:
+    """An estimate on one side of B_MSY is easily quoted without the interval that undoes it."""
+    lower, upper = estimates.set_index("parameter").loc["B/B_MSY", ["lower", "upper"]]
+    if not (lower < 1 < upper and upper > _WIDE * lower):
+        return []
+    return [
+        f"The data hardly tell the status: B/B_MSY may be anywhere from {lower:.2g} to {upper:.2g}. Do not "
+        "quote the estimate alone, and see how it moves with the priors and the model."
+    ]
 
 
 def central(fit: Fit, compute: Callable[[xr.Dataset], xr.Dataset]) -> xr.Dataset:

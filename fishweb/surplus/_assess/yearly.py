@@ -28,6 +28,7 @@ from fishweb.surplus._assess.quantities import (
     point_estimates,
     residual_table,
     trajectory_table,
+    width_warnings,
 )
 from fishweb.surplus._assess.reading.records import (
     FEWEST_YEARS,
@@ -214,6 +215,7 @@ def assess_yearly(records: Records, method: Method, *, progress: bool) -> Assess
     warnings = [
         *start.warnings,
         *model.failure(fit),
+        *([] if fit.fault else width_warnings(estimates)),
         *model.notices,
         *fit.warnings,
         *([] if quantiles is None else prior_warnings(used, quantiles, estimates)),

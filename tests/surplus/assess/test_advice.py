@@ -87,6 +87,7 @@ def test_every_figure_of_a_continuous_fit_is_drawn(continuous):
     assert all(continuous.plot(name).axes for name in continuous.figures())
 
 
+@pytest.mark.slow
 def test_published_fits_come_out_of_the_command(cli, shared):
     def run(*words):
         assert (

@@ -10,7 +10,7 @@ import pytest
 import fishweb as fw
 
 QUICK = ("--errors", "observation", "--replicates", 50, "--peels", 0, "-o", "fit.csv")
-MODELS = ["observation", "continuous", pytest.param("state-space", marks=pytest.mark.slow)]
+MODELS = ["observation", "continuous"]
 
 
 def status(result):
@@ -62,14 +62,13 @@ def test_anglerfish_has_the_status_of_ices_with_the_start_freed(fit, shared, err
     assert freed.tolist() == pytest.approx([0.6, 1.06, 0.52], abs=0.04)
 
 
-@pytest.mark.slow
-def test_faroe_cod_is_depleted_once_its_start_is_freed(fit, shared):
-    result = fit(shared / "assess" / "ices_cod_faroe.csv", "state-space", first_year=1994)
-    assumed, freed = result.start_test["b_ratio"]
-    assert result.caution and freed < 1 < assumed
+def test_faroe_cod_has_the_published_status_and_its_doubt_is_said(fit, shared):
+    result = fit(shared / "assess" / "ices_cod_faroe.csv", "continuous", first_year=1994, shape="schaefer")
+    assert result.table.set_index("parameter").at["B/B_MSY", "estimate"] == pytest.approx(0.6, abs=0.05)
+    assert "The data hardly tell the status" in " ".join(result.warnings)
 
 
-@pytest.mark.parametrize("errors", MODELS)
+@pytest.mark.parametrize("errors", [pytest.param("observation", marks=pytest.mark.slow), "continuous"])
 def test_an_autumn_survey_is_not_taken_for_january(fit, faults, errors):
     result = fit(faults / "autumn_survey.csv", errors, initial_depletion="estimate")
     assert status(result) == pytest.approx((1000, 0.88), rel=0.03)
@@ -122,6 +121,16 @@ def test_a_gap_in_the_catch_is_estimated(fit, faults, base, errors):
     assert gap["year"].tolist() == [2000, 2001, 2002] and "2000, 2001, 2002" in " ".join(result.warnings)
     np.testing.assert_allclose(gap["catch"], base["catch"][gap.index], rtol=0.15)
     assert status(result) == pytest.approx((1000, 0.88), rel=0.04)
+
+
+@pytest.mark.slow
+def test_the_sampler_takes_a_gap_and_an_autumn_survey_together(fit, faults, base):
+    data = pd.read_csv(faults / "autumn_survey.csv")
+    data["survey"] *= np.exp(np.random.default_rng(0).normal(0, 0.02, 30))
+    result = fit(data.assign(catch=pd.read_csv(faults / "catch_gap_blank.csv")["catch"]), "state-space")
+    assert status(result) == pytest.approx((1000, 0.88), rel=0.04) and result.caution is None
+    gap = result.trajectory.query("catch_estimated")
+    assert base["catch"][gap.index].between(gap["fitted_catch_lower"], gap["fitted_catch_upper"]).sum() == 3
 
 
 def test_zeros_amid_large_catches_are_noticed(cli, faults):

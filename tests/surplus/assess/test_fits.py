@@ -57,7 +57,7 @@ def test_posterior_covers_the_simulated_truth(posterior):
     for name, value in truth.items():
         assert rows["lower"][name] < value < rows["upper"][name], name
     assert rows["upper"]["MSY"] / rows["lower"]["MSY"] < 3
-    assert not posterior.failed
+    assert not posterior.failed and posterior.caution is None
 
 
 def test_catch_unit_scales_the_optimum_exactly(example, optimum, quick):
