@@ -11,7 +11,13 @@ from fishweb._core.errors import InputError, check_count, check_number, unknown_
 from fishweb._core.text import some
 from fishweb.foodweb._calibrate.result import Calibration
 from fishweb.foodweb._evaluate import verdict
-from fishweb.foodweb._evaluate.checks import idle_settings, is_watched, refuse_impossible
+from fishweb.foodweb._evaluate.checks import (
+    idle_settings,
+    is_watched,
+    likely_slips,
+    out_of_reach,
+    refuse_impossible,
+)
 from fishweb.foodweb._evaluate.job import Job
 from fishweb.foodweb._evaluate.limits import Limits
 from fishweb.foodweb._evaluate.loop import ClosedYear
@@ -30,7 +36,7 @@ from fishweb.foodweb._solvers.grid import MOST_BYTES, MOST_POINTS
 
 MOST_REPLICATES, MOST_YEARS, MOST_RUNS, MOST_SAMPLED = 10_000_000, 100_000, 10**10, 50_000_000
 # Raise this when a block's arrays, or the draws that a seed gives, change.
-_BLOCK_FORMAT = 1
+_BLOCK_FORMAT = 2
 
 
 def evaluate(
@@ -59,7 +65,8 @@ def evaluate(
     such as `cod.rule.target` and `cod.recruitment_sd`. Every grid point meets the same random numbers.
 
     Args:
-        web: The web. With a `fit` it only supplies equations that the saved fit lacks, and may be None.
+        web: The web, with any settings that it holds. With a `fit` it supplies only those, and equations that
+            the saved fit lacks, and may be None.
         axes: The values of each varied setting or parameter, by path. A single number is held fixed.
         changes: The values of other settings and parameters, by path.
         rules: Your own rule for some species or fleets: a pure function `rule(seen, ...)` that returns the
@@ -101,7 +108,11 @@ def evaluate(
     correlation, wanted = Correlation.checked(plan), _chosen_place(plan, samples_at)
     starts = Starts() if fit is None else Starts.of(fit, fitted, plan, replicates, seed, engine)
     random = fit is not None or _has_noise(plan)
-    warnings += [*idle_settings(plan), *_of_replicates(random, replicates, starts)]
+    warnings += [
+        *idle_settings(plan),
+        *likely_slips(plan, years, judged),
+        *_of_replicates(random, replicates, starts),
+    ]
     replicates = replicates if random else 1
 
     settings: dict[str, Any] = {
@@ -148,15 +159,17 @@ def evaluate(
         "model": to_toml(plan.web),
         "engine": batch.engine_used,
     }
+    kept = job.samples(place, min(samples, replicates), first_year)
     warnings += [
         *verdict.failures(data, replicates),
+        *out_of_reach(plan, data, kept),
         *limits.warnings,
         *_other_catches(plan, batch, starts),
+        *verdict.overshot_quotas(data, names),
         *(verdict.doubts_of_safety(data, names, replicates, max_risk) if random else ()),
         *verdict.doubts_of_best(data, trends, plan.stocks, settings),
         *(its for its in cautions(plan.web, batch.varied) if fit is None or its not in fit.warnings),
     ]
-    kept = job.samples(place, min(samples, replicates), first_year)
     return Evaluation(settings=settings, warnings=tuple(warnings), data=data, samples=kept)
 
 
@@ -236,4 +249,6 @@ def _other_catches(plan: Plan, batch: Batch, starts: Starts) -> Iterator[str]:
     if rates:
         can_stop = "effort" in others and not plan.has("effort") and len(ruled) == len(plan.ruled)
         remedy = " To stop the fleets, add --set effort=0." * can_stop
-        yield f"Other fishing lands {some(rates)}, which the rule adds to and cannot stop.{remedy}"
+        by_quota = all(plan.values(f"{its.rule}.quota").all() for its in ruled)
+        effect = "counts towards the quota" if by_quota else "adds to"
+        yield f"Other fishing lands {some(rates)}, which the rule {effect} and cannot stop.{remedy}"

@@ -3,13 +3,16 @@
 from collections.abc import Container, Iterator
 
 import numpy as np
+import xarray as xr
 
 from fishweb._core.errors import InputError
+from fishweb._core.text import amount, counted
 from fishweb.foodweb._evaluate.paths import NOISE_KEYS
 from fishweb.foodweb._evaluate.plan import Plan
 from fishweb.foodweb._evaluate.stocks import Fishery, fisheries_of
 
 _COLUMNS = ("total_yield", "safe", "best", "replicate")
+_FAR = 10
 
 
 def refuse_impossible(plan: Plan, drawn: Container[str]) -> None:
@@ -94,6 +97,40 @@ def idle_settings(plan: Plan) -> Iterator[str]:
             yield f"{fishery.rule} has no effect, since effort is 0, and that multiplies every fleet's."
         if plan.has(fishery.lever):
             yield f"{fishery.lever} applies only until the first survey; {fishery.rule} sets it from then on."
+
+
+def likely_slips(plan: Plan, years: int, judged: int) -> Iterator[str]:
+    """Settings that are possible, but hardly what was meant."""
+    for fishery in plan.ruled:
+        watched = (*([fishery.name] if fishery.stock else []), *plan.watched_by(fishery))
+        lag = max((int(plan.values(f"{name}.rule.lag").max()) for name in watched), default=1)
+        if lag > years - judged:
+            effect = (
+                "it never acts" if lag >= years else f"some of the years judged show {fishery.lever} instead"
+            )
+            yield (
+                f"With a lag of {counted(lag, 'year')}, {fishery.rule} starts in year {lag + 1}, "
+                f"so {effect}. Use a longer run, as with --years {max(50, 5 * lag)}."
+            )
+        path = f"{fishery.rule}.max_change"
+        if plan.has(path) and (change := plan.values(path).max()) > 1:
+            yield (
+                f"{path} is a share, so {change:g} allows any fall and a rise of {change:,.0%}. "
+                f"For {change:g}%, use --set {path}={change / 100:g}."
+            )
+
+
+def out_of_reach(plan: Plan, data: xr.Dataset, samples: xr.Dataset) -> Iterator[str]:
+    """Triggers and limits so far above a stock that they are probably in another unit."""
+    biomasses = {stock.biomass for stock in plan.stocks}
+    for path, setting in plan.given.items():
+        if path.endswith((".trigger", ".limit")) and (name := setting.unit_of) in biomasses:
+            most = np.fmax.reduce(np.append(data[name].values, samples[name].values))
+            if (least := plan.values(path).min()) > _FAR * most:
+                yield (
+                    f"{path} is {amount(least, 3)}, but {name} reaches only about {amount(most, 2)}. "
+                    "Check that it is in the model's unit of biomass."
+                )
 
 
 def is_watched(plan: Plan, name: str) -> bool:

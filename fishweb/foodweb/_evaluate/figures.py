@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
@@ -78,7 +79,9 @@ def tradeoff(
     caught = [its for name in names if (its := stocks[name]["yield"]) and (species or data[its].max() > 0)]
     if len(caught) > 2 and not species:
         ruled = [stocks[name]["yield"] for name in settings["levers"] if name in stocks]
-        caught.sort(key=lambda name: name not in ruled)
+        # Beside the stocks under a rule, that whose yield the choice of rule changes most.
+        moved = {name: float((data[name].max() - data[name].min()).fillna(0)) for name in caught}
+        caught.sort(key=lambda name: (name not in ruled, -moved[name] * (name not in ruled)))
     up, across = (caught or [stocks[names[0]]["biomass"]])[0], caught[1] if len(caught) > 1 else None
     y, safe, best = (data[name].values.ravel() for name in (up, "safe", "best"))
     x = (data[across] if across else largest_risk(data, list(stocks))).values.ravel()
@@ -107,7 +110,8 @@ def tradeoff(
     if across and not safe.all():
         known = np.flatnonzero(np.isfinite(x + y))
         edge = known[frontier(x[known], y[known])]
-        panel.plot(x[edge], y[edge], color="0.6", linestyle="--", linewidth=1, label="frontier of all rules")
+        if len(edge) > 1:
+            panel.plot(x[edge], y[edge], color="0.6", ls="--", linewidth=1, label="frontier of all rules")
     among = np.flatnonzero((safe if across else data["failed"].values.ravel() == 0) & np.isfinite(x + y))
     edge = among[frontier(x[among] * (1 if across else -1), y[among])]
     if len(edge):
@@ -156,7 +160,10 @@ def risk(
         panel.set(title=words, xlabel=_axis_label(result, shown[0]))
         panel.set_ylabel(_axis_label(result, shown[1]) if len(shown) == 2 else _RISK)
     if cells:
-        figure.colorbar(cells, ax=axes, label=_RISK, format=PercentFormatter(1), aspect=30)
+        ticks = [0, most / 2, most, *(its for its in (0.25, 0.5, 0.75, 1) if its > most + 0.05 or its == 1)]
+        figure.colorbar(
+            cells, ax=axes, label=_RISK, ticks=ticks, format=lambda x, _: f"{100 * x:g}%", aspect=30
+        )
     handles = [Line2D([], [], color="k", ls="--", lw=1, label=f"{100 * most:g}% risk")]
     handles += [Line2D([], [], **_BEST, label="the best rule")] * bool(
         len(best[0]) and result.settings["choices"]
@@ -171,8 +178,13 @@ def risk(
 
 def _map(panel: Axes, axes: list[np.ndarray], values: np.ndarray, most: float) -> Any:
     edges = [np.concatenate([axis[:1], (axis[1:] + axis[:-1]) / 2, axis[-1:]]) for axis in axes]
-    colours = colormaps["Oranges"].with_extremes(bad="#BBBBBB")
-    mesh = panel.pcolormesh(*edges, values, cmap=colours, vmin=0, vmax=1, alpha=0.8, rasterized=True)
+    # Half of the scale is for safe risks, which would otherwise look like slightly unsafe ones.
+    safe, unsafe = (
+        colormaps["Blues"](np.linspace(0.45, 0.1, 128)),
+        colormaps["Oranges"](np.linspace(0.25, 0.85, 128)),
+    )
+    colours = ListedColormap(np.vstack([safe, unsafe])).with_extremes(bad="#BBBBBB")
+    mesh = panel.pcolormesh(*edges, values, cmap=colours, norm=TwoSlopeNorm(most, 0, 1), rasterized=True)
     if (values < most).any() and (values >= most).any():
         # Between the cells, since a line at the level itself would pass through the safe ones.
         panel.contour(*axes, values >= most, [0.5], colors="k", linestyles="--", linewidths=1)

@@ -94,7 +94,9 @@ class Job:
             units |= {f"{name}.variability": ""} if caught else {}
         units |= {fishery.mean: plan.web._unit(fishery.lever) for fishery in plan.ruled}
         units |= {
-            name: "" for name in names if name not in units and name.endswith((".capped", "total_yield"))
+            name: ""
+            for name in names
+            if name not in units and name.endswith((".capped", ".overshot", "total_yield"))
         }
         columns = {name: (means[name], unit) for name, unit in units.items()}
         columns |= {f"{name}_se": (errors[name], unit) for name, unit in units.items()}

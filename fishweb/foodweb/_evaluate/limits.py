@@ -102,7 +102,7 @@ class Limits:
         lost = unfished <= _LOST * now
         limits = SHARE * np.where(lost, now, unfished)
         table = dict(zip(names, limits.reshape(len(names), webs.size, starts.count), strict=True))
-        warnings = _warnings(names, limits, lost, ~lost & (unfished < _LOW * now))
+        warnings = _warnings(names, SHARE * now, lost, ~lost & (unfished < _LOW * now))
         if found["drifting"].any():
             warnings += (
                 f"Without fishing, the web is still changing after {_LONGER * _YEARS:,} years, so the "
@@ -127,7 +127,7 @@ class Limits:
         return np.swapaxes(both, 0, 1)
 
 
-def _warnings(names: list[str], limits: np.ndarray, lost: np.ndarray, low: np.ndarray) -> tuple[str, ...]:
+def _warnings(names: list[str], offered: np.ndarray, lost: np.ndarray, low: np.ndarray) -> tuple[str, ...]:
     warnings = []
     for where, words in (
         (lost, "would die out{}, so the limit there is a fifth of the first year's biomass instead"),
@@ -138,6 +138,6 @@ def _warnings(names: list[str], limits: np.ndarray, lost: np.ndarray, low: np.nd
             part = "" if share == 1 else f" in {share:.0%} of the webs tried".replace(" 0%", " some")
             warnings.append(
                 f"Without any fishing, {some(names[row] for row in rows)} {words.format(part)}. "
-                f"Choose your own, as in --set {names[first]}.limit={np.nanmean(limits[first]):.3g}."
+                f"Choose your own, as in --set {names[first]}.limit={np.nanmean(offered[first]):.3g}."
             )
     return tuple(warnings)

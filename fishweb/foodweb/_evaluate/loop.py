@@ -37,6 +37,7 @@ CAUSES = _status.CAUSES | {
     "bad_advice": "a rule gave a negative or undefined number; bound it with jnp.clip",
     "quota_unsolved": "no fishing mortality was found that takes a quota; look for a jump in the yield",
 }
+MISSES = ("capped", "overshot")  # Of a quota: at the most fishing allowed, and at none.
 _LEAST_DEPTH = 3  # So that the usual lags share their compiled code.
 _CODE = _lanes.versions(Path(__file__).parent, packages=())
 
@@ -122,7 +123,7 @@ class ClosedYear:
             *(stock.caught for stock in self.stocks if stock.caught),
             *(control.fishery.lever for control in self.controls),
             *self.wandering,
-            *(("capped", control.fishery.name) for control in self.controls if control.quota),
+            *((miss, its.fishery.name) for its in self.controls if its.quota for miss in MISSES),
             *(("seen", stock.name, 0) for stock in self.watched),
         )
 
@@ -250,8 +251,13 @@ class ClosedYear:
         first = jnp.where(quotas.applies, guess, jnp.stack([values[row] for row in rows]))
         fishing, record, met = take_quotas(solve, quotas, first, values[len(self.model.paths)], year.recorded)
         capped = (quotas.applies & (fishing >= quotas.most_fishing)).astype(fishing.dtype)
+        outputs = self._outputs(record)
+        over = quotas.applies & (fishing <= 0) & (each(lambda its: outputs[its.stock.caught]) > quotas.catch)
         taking: Named = {its.lever: fishing[row] for row, its in enumerate(fisheries)}
         taking |= {("capped", its.name): capped[row] for row, its in enumerate(fisheries)}
+        taking |= {
+            ("overshot", its.name): over[row].astype(fishing.dtype) for row, its in enumerate(fisheries)
+        }
         return _failed(record, ~met, QUOTA_UNSOLVED), taking
 
     def _remembered(self, old: Named, new: Named, active: Named, s: Named) -> Named:

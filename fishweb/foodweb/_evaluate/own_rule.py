@@ -108,6 +108,8 @@ def _traced(what: str, function: Callable[..., Any], stocks: tuple[str, ...]) ->
                 if unknown
                 else explained(error, "an observation or a setting")
             )
+            if isinstance(error, TypeError | AttributeError) and "dict" in str(error) and stocks:
+                words = f'{words.rstrip(".")}. The surveys are a dict by species, as in seen["{stocks[-1]}"].'
             raise InputError(f"{place_of(error, what)}: {words}") from None
         return [as_scalar(f"The advice of {what}", advice, np.float64)]
 

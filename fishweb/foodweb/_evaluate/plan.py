@@ -13,8 +13,10 @@ from fishweb.foodweb._evaluate.own_rule import OwnRule
 from fishweb.foodweb._evaluate.paths import Setting, settings_of
 from fishweb.foodweb._evaluate.stocks import Fishery, Stock, fisheries_of, levers_of, stocks_of
 from fishweb.foodweb._models.interface import Model
-from fishweb.foodweb._models.web import FoodWeb, check_path, checked_values
+from fishweb.foodweb._models.web import FoodWeb, check_path, checked_values, without_settings
 from fishweb.foodweb._solvers.grid import Grid
+
+_OF_HOCKEY_STICK = (".target", ".trigger", ".cutoff", ".factor")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -33,7 +35,15 @@ class Plan:
         for path in axes.keys() & changes.keys():
             raise InputError(f"{path} is both set and varied. Give it once.")
         own = _own_rules(model, _mapping("rules", rules, '{"cod": lambda seen: ...}'))
-        settings = settings_of(model, own, [str(path) for path in (*axes, *changes)])
+        replaced = tuple(f"{name}.rule.".removeprefix(".") for name in own)
+        settings = settings_of(model, own, [str(path) for path in (*axes, *changes, *dict(web._settings))])
+        # What the web holds gives way to what is given, and its hockey stick to a function.
+        changes = {
+            path: value
+            for path, value in web._settings
+            if path not in axes
+            and (path in settings or not (path.startswith(replaced) and path.endswith(_OF_HOCKEY_STICK)))
+        } | changes
 
         def checked(path: str, given: Any, ndim: int) -> np.ndarray:
             if path in settings:
@@ -48,7 +58,9 @@ class Plan:
             distinct, counts = np.unique(values, return_counts=True)
             if counts.max() > 1:
                 raise InputError(f"{path} has the value {distinct[counts.argmax()]:g} twice. Give each once.")
-        web = web.set({path: value for path, value in fixed.items() if path not in settings})
+        web = without_settings(web).set(
+            {path: value for path, value in fixed.items() if path not in settings}
+        )
         return cls(web, grid, fixed, settings, own)
 
     @property

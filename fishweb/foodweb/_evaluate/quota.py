@@ -9,6 +9,9 @@ from jaxtyping import Array
 
 _MOST_SOLVES = 40
 _TOLERANCE = 3.0  # Times rtol, since the yield itself is no more accurate.
+# Fishing depletes a stock within the year, so yield is nearly linear in F / (1 + this x F).
+_BEND = 0.55
+_PLAIN = 2.0  # A larger F is probably an effort in some other unit, and depletes less.
 
 
 class Quotas(NamedTuple):
@@ -44,15 +47,20 @@ def take_quotas(
         short = quotas.catch - caught
         missed = quotas.applies & (jnp.abs(short) > _TOLERANCE * rtol * quotas.catch)
         missed &= jnp.where(short > 0, fishing < quotas.most_fishing, fishing > 0)
-        # At first as for a stock that fishing alone depletes, whose yield is proportional to 1 - exp(-F).
-        average = jnp.where((fishing > 0) & (caught > 0), caught / fishing, quotas.biomass)
-        guess = jnp.minimum(average, 10 * quotas.biomass) / (1 + fishing * (0.5 + fishing / 6))
+        bend = _BEND / jnp.maximum(fishing / _PLAIN, 1)
+        share, before = (its / (1 + bend * its) for its in (fishing, last.tried))
+        average = jnp.where((fishing > 0) & (caught > 0), caught / share, quotas.biomass)
+        guess = jnp.minimum(average, 10 * quotas.biomass)
         # Another stock's move can spoil a secant, so one that is absurd is not believed.
-        secant = (caught - last.caught) / (fishing - last.tried)
-        believed = (fishing != last.tried) & (secant > 0)
+        secant = (caught - last.caught) / (share - before)
+        believed = (share != before) & (secant > 0)
         slope = jnp.where(believed, jnp.clip(secant, last.slope / 10, last.slope * 10), last.slope)
         slope = jnp.where(last.solves > 0, slope, guess + jnp.finfo(guess.dtype).tiny)
-        better = jnp.where(missed, jnp.clip(fishing + short / slope, 0, quotas.most_fishing), fishing)
+        wanted = jnp.maximum(share + short / slope, 0)
+        # A quota that seems out of reach gets a long step, but none so long that the secant is useless.
+        most = jnp.minimum(quotas.most_fishing, 4 * jnp.maximum(fishing, _PLAIN))
+        better = jnp.where(bend * wanted < 1, jnp.minimum(wanted / (1 - bend * wanted), most), most)
+        better = jnp.where(missed, better, fishing)
         return _Search(better, fishing, caught, slope, last.solves + 1, ~missed.any(), record)
 
     # Never true, but not known to be: the lanes would write out a first pass that is sure to happen.

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fishweb._core.errors import unknown_name
 from fishweb._core.text import amount, counted, extent, some, text_table
 from fishweb._result import Result
 from fishweb.foodweb._evaluate.verdict import choose, place
@@ -38,6 +39,10 @@ class Evaluation(Result):
         return from_toml(self.settings["model"])
 
     def __getitem__(self, name: str) -> xr.DataArray:
+        if (
+            isinstance(name, str) and name not in self.data
+        ):  # Else xarray would take it for an attribute of another column.
+            raise KeyError(str(unknown_name("column", name, map(str, self.data))))
         return self.data[name]
 
     @property
@@ -127,7 +132,8 @@ class Evaluation(Result):
         bearing = f" at every {' and '.join(others)}" if others else ""
         lines = []
         if data["status"].size > 1:
-            lines.append(f"Every risk is below {most} at {int(data['safe'].sum()):,} of them.")
+            count = int(data["safe"].sum())
+            lines.append(f"Every risk is below {most} at {f'{count:,}' if count else 'none'} of them.")
         if not choices:
             fails = "is not shown to keep" if self.failed else "does not keep"
             keeps = "keeps" if self.best is not None else fails
@@ -153,9 +159,10 @@ class Evaluation(Result):
         def share(column: str) -> str:
             if column not in point or np.isnan(point[column]):
                 return "-"
-            return f"{point[column].item():.1%} ({100 * point[f'{column}_se'].item():.1f})".replace(
-                "nan", "-"
-            )
+            value, most = point[column].item(), self.settings["max_risk"]
+            if column.endswith(".risk") and value < most <= round(value, 3):
+                value = np.floor(1000 * value) / 1000  # A safe risk must not read as one that is not.
+            return f"{value:.1%} ({100 * point[f'{column}_se'].item():.1f})".replace("nan", "-")
 
         table = text_table(
             {

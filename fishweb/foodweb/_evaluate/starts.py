@@ -10,6 +10,7 @@ from fishweb._core.errors import InputError
 from fishweb._core.text import some
 from fishweb.foodweb._calibrate.result import Calibration
 from fishweb.foodweb._evaluate.plan import Plan
+from fishweb.foodweb._models.held import unused
 from fishweb.foodweb._models.web import FoodWeb, plain_values
 from fishweb.foodweb._risk.draws import final_states, fitted_web, parameter_draws
 from fishweb.foodweb._solvers.batch import Batch
@@ -68,18 +69,20 @@ def webs_of(fit: Calibration, given: FoodWeb | None) -> tuple[FoodWeb, FoodWeb, 
     """The fitted web, that web as it is in the fit's last year, and warnings."""
     fitted = fitted_web(fit, given)
     last = fit.schedule.drop(columns="year").iloc[-1].to_dict()
-    warnings = [f"From the fit: {warning}" for warning in fit.warnings]
+    warnings = [
+        f"From the fit: {warning}" for warning in fit.warnings if warning not in unused(fitted._settings)
+    ]
     if given is not None:
         own, free = plain_values(fitted), fit.settings["free"]
         free = {*free, *(path for name in free for path in fitted._model.shorthands.get(name, ()))}
-        unused = [
+        others = [
             path
             for path, value in plain_values(given).items()
             if value not in (own[path], last.get(path)) and path not in free
         ]
-        if unused:
+        if others:
             warnings.append(
-                f"The fit's values are used, and not the model's own for {some(unused)}. "
+                f"The fit's values are used, and not the model's own for {some(others)}. "
                 "To change one after the fitted years, use --set (changes=)."
             )
-    return fitted, fitted.set(last), warnings
+    return fitted, fitted.set(last | dict(given._settings if given else ())), warnings

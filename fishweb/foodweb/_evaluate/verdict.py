@@ -68,6 +68,16 @@ def failures(data: xr.Dataset, replicates: int) -> Iterator[str]:
             )
 
 
+def overshot_quotas(data: xr.Dataset, stocks: Sequence[str]) -> Iterator[str]:
+    for name in stocks:
+        if f"{name}.overshot" in data and (often := (shares := data[f"{name}.overshot"]) >= _OFTEN).any():
+            where = f" at {counted(int(often.sum()), 'point')}" * (shares.size > 1)
+            yield (
+                f"Other fishing alone lands more {name} than its quota in up to {shares.max().item():.0%} of "
+                f"years{where}, so the results there are not those of the quota. See {name}.overshot."
+            )
+
+
 def doubts_of_safety(data: xr.Dataset, stocks: Sequence[str], replicates: int, most: float) -> Iterator[str]:
     """Where chance may have decided the marks."""
     safe, best, risk = data["safe"].values, data["best"].values, largest_risk(data, stocks).values
@@ -80,11 +90,8 @@ def doubts_of_safety(data: xr.Dataset, stocks: Sequence[str], replicates: int, m
             f"in doubt. Use at least --replicates {needed}, and 1,000 for advice."
         )
     elif (unsure := safe & (highest >= most)).any():
-        where = (
-            f"At {unsure.sum():,} of the {counted(int(safe.sum()), 'safe point')}, the"
-            if safe.size > 1
-            else "The"
-        )
+        among = f"{unsure.sum():,} of the {safe.sum():,} safe points" if safe.sum() > 1 else "the safe point"
+        where = f"At {among}, the" if safe.size > 1 else "The"
         of_best = (
             f" That of the best rule could be {highest[best].max():.1%}." if (unsure & best).any() else ""
         )

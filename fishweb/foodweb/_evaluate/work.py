@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fishweb._core.progress import partly_done
-from fishweb.foodweb._evaluate.loop import YEARS_AT_ONCE, ClosedYear
+from fishweb.foodweb._evaluate.loop import MISSES, YEARS_AT_ONCE, ClosedYear
 from fishweb.foodweb._evaluate.noise import Normals, mixed
 from fishweb.foodweb._solvers import engine as engines
 from fishweb.foodweb._solvers import status as _status
@@ -111,7 +111,12 @@ class Simulation:
         return {
             **{name: name for name in outputs},
             **{its.fishery.mean: its.fishery.lever for its in controls},
-            **{f"{its.fishery.name}.capped": ("capped", its.fishery.name) for its in controls if its.quota},
+            **{
+                f"{its.fishery.name}.{miss}": (miss, its.fishery.name)
+                for its in controls
+                if its.quota
+                for miss in MISSES
+            },
         }
 
     @property

@@ -14,7 +14,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from fishweb._core.errors import InputError, unknown_name
 from fishweb._core.text import some
-from fishweb.foodweb._models import file
+from fishweb.foodweb._models import file, held
 from fishweb.foodweb._models.ecopath import document as ecopath
 from fishweb.foodweb._models.ecopath.balance import Balanced, balance
 from fishweb.foodweb._models.ecosim.model import Ecosim
@@ -30,12 +30,14 @@ class FoodWeb(eqx.Module):
     Every number is a leaf of the pytree and has a dotted path, such as `cod.fishing`:
     `web[path]` reads it, and `web.set({path: value})` gives a changed copy without recompiling.
     `biomass_unit` is the unit that the model file names for its biomasses, if any.
+    A web may also hold settings of `evaluate`, such as `cod.rule.target`, which are plain numbers.
     """
 
     name: str = eqx.field(static=True)
     _model: Model = eqx.field(static=True)
     _values: dict[str, Float[Array, ""]]
     biomass_unit: str = eqx.field(static=True, default="")
+    _settings: held.Held = eqx.field(static=True, default=())
 
     @property
     def parameters(self) -> dict[str, Float[Array, ""]]:
@@ -53,6 +55,9 @@ class FoodWeb(eqx.Module):
         return self._model.outputs
 
     def __getitem__(self, path: str) -> Float[Array, ""]:
+        for name, value in self._settings:
+            if name == path:
+                return as_float(value)
         check_path(self._model, path)
         return (self._values if path in self._values else Numbers(self._model, self._values))[path]
 
@@ -63,10 +68,13 @@ class FoodWeb(eqx.Module):
         """
         if not isinstance(changes, Mapping):
             raise InputError('set takes a mapping, such as web.set({"cod.fishing": 0.5}).')
+        settings = {path: value for path, value in changes.items() if held.is_setting(self._model, path)}
+        changes = {path: value for path, value in changes.items() if path not in settings}
         model, added = self._model.extended(changes)
         checked = {path: checked_values(model, path, value, ndim=0) for path, value in changes.items()}
         values = self._values | _as_arrays(added) | spelt_out(model, checked)
-        return dataclasses.replace(self, _model=model, _values=values)
+        kept = held.with_changes(self._settings, settings)
+        return dataclasses.replace(self, _model=model, _values=values, _settings=kept)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file that `load` reads back exactly."""
@@ -121,7 +129,11 @@ def spelt_out(model: Model, changes: Mapping[str, Any]) -> dict[str, Any]:
 
 def cautions(web: FoodWeb, varied: Collection[str] = ()) -> tuple[str, ...]:
     """What every result of a web must warn of. `varied` are the varied, free or scheduled paths."""
-    return web._model.cautions(plain_values(web), list(varied))
+    return (*held.unused(web._settings), *web._model.cautions(plain_values(web), list(varied)))
+
+
+def without_settings(web: FoodWeb) -> FoodWeb:
+    return dataclasses.replace(web, _settings=())
 
 
 def from_balanced(balanced: Balanced) -> FoodWeb:
@@ -133,6 +145,14 @@ def from_balanced(balanced: Balanced) -> FoodWeb:
 def from_toml(text: str, *, typed: bool = False) -> FoodWeb:
     """Names that a user `typed` are spelt as cells are. Those in a result must keep matching its data."""
     document = file.parse(text, normalise=typed)
+    settings = held.take_from(document)
+    web = _from_document(document)
+    for path in settings.keys() & web._model.settable:
+        raise InputError(f"{path} is a parameter of the model. Move it out of [{held.TABLE}].")
+    return web.set(settings) if settings else web
+
+
+def _from_document(document: dict[str, Any]) -> FoodWeb:
     if document.get("kind") == ecopath.KIND:
         return from_balanced(balance(ecopath.read_inputs(document)))
     model, values = (read_equations if document.get("kind") == KIND else read_stages)(document)
@@ -150,7 +170,8 @@ def check_savable(web: FoodWeb) -> None:
 
 def to_toml(web: FoodWeb) -> str:
     unit = {"biomass_unit": web.biomass_unit} if web.biomass_unit else {}
-    return file.as_text({"name": web.name, **unit, **web._model.document(plain_values(web))})
+    settings = {held.TABLE: dict(web._settings)} if web._settings else {}
+    return file.as_text({"name": web.name, **unit, **web._model.document(plain_values(web)), **settings})
 
 
 def as_float(value: Any) -> Array:
@@ -170,11 +191,8 @@ def check_web(web: Any) -> Model:
 def check_path(model: Model, path: str) -> None:
     if isinstance(path, str) and path in model.settable:
         return
-    if ".rule." in str(path) or ".recruitment_" in str(path):
-        raise InputError(
-            f"{path} is a setting of evaluate, not of the model. "
-            "Give it to fishweb evaluate (in Python, in its axes or changes=)."
-        )
+    if held.is_setting(model, path):
+        raise InputError(f"{path} is a setting of evaluate, and no parameter. Use it with fishweb evaluate.")
     eater, _, item = str(path).partition(".diet.")
     if f"{eater}.ingestion" in model.paths and item in model.states:
         raise InputError(f"{eater} does not eat {item}. Add it to that diet in the model file, even with 0.")

@@ -10,7 +10,7 @@ import pytest
 
 import fishweb as fw
 from fishweb.foodweb import evaluate
-from fishweb.foodweb._evaluate.checks import idle_settings
+from fishweb.foodweb._evaluate.checks import idle_settings, likely_slips
 from fishweb.foodweb._evaluate.plan import Plan
 
 RULE = {"cod.rule.target": 0.4}
@@ -75,6 +75,7 @@ def test_impossible_settings_are_refused_by_name(baltic, axes, message):
         ({"rules": {"cod": lambda seen: 0.4}}, "since your function is the rule"),
         ({"rules": {"clupeid": lambda seen: seen["cot"]}}, r"line \d+.*Did you mean cod"),
         ({"rules": {"clupeid": lambda seen: min(seen["cod"], 1)}}, "an observation or a setting.*jnp.where"),
+        ({"rules": {"clupeid": lambda seen: 0.1 * seen}}, r'a dict by species, as in seen\["cod"\]'),
         ({"rules": {"clupeid": lambda seen: seen}}, "Return one number"),
         ({"rules": {"clupeid": lambda seen, slope: slope}}, "set clupeid.rule.slope"),
         ({"rules": {"clupeid": lambda seen, lag=2: 0.2}}, "applies itself as clupeid.rule.lag"),
@@ -125,7 +126,32 @@ def test_a_setting_without_effect_is_warned_of(baltic, others, idle):
 
 
 def test_settings_with_an_effect_are_not_warned_of(pond, noisy):
-    assert not list(idle_settings(Plan.read(pond, noisy, None, None)))
+    plan = Plan.read(pond, noisy, None, None)
+    assert not [*idle_settings(plan), *likely_slips(plan, 8, 5)]
+
+
+@pytest.mark.parametrize(
+    ("axes", "years", "message"),
+    [
+        ({}, 1, "starts in year 2, so it never acts"),
+        ({"cod.rule.lag": [1, 10]}, 10, "starts in year 11, so it never acts"),
+        ({"cod.rule.lag": 5}, 10, "some of the years judged show cod.fishing"),
+        ({"cod.rule.clupeid.trigger": 9, "clupeid.rule.lag": 5}, 10, "cod.rule starts in year 6"),
+        ({"cod.rule.quota": 1, "cod.rule.max_change": 20}, 10, "For 20%, use --set cod.rule.max_change=0.2"),
+    ],
+)
+def test_a_late_rule_and_a_percentage_are_warned_of(baltic, axes, years, message):
+    (warning,) = likely_slips(Plan.read(baltic, RULE | axes, None, None), years, round(0.6 * years))
+    assert message in warning
+
+
+def test_a_level_in_another_unit_is_warned_of(on_grid):
+    for path in ("pike.rule.trigger", "roach.rule.pike.trigger", "roach.limit"):
+        assert any(its.startswith(f"{path} is 5,000") for its in on_grid({path: 5000}, replicates=2).warnings)
+    found = on_grid({"pike.rule.trigger": [0.7, 5000]}, replicates=2)
+    assert not any("unit of biomass" in its for its in found.warnings)
+    with pytest.raises(KeyError, match=r"Did you mean pike\.risk"):
+        found["pike.risks"]
 
 
 @pytest.mark.slow
@@ -136,6 +162,8 @@ def test_settings_with_an_effect_are_not_warned_of(pond, noisy):
         ("--set cod.rule.target=0.4 --set cod.rule.max_change=0.2", "applies only"),
         ("--set cod.rule.target=0.4 --set cod.rule.trigger=2 --set cod.rule.cutoff=3", "is above"),
         ("--set cod.rule.target=0.4", "would die out"),
+        ("--set cod.rule.target=0.4 --set cod.rule.lag=3 --years 3", "never acts"),
+        ("--set cod.rule.target=0.4 --set cod.rule.quota=1 --set cod.rule.max_change=20", "is a share"),
         ("--set cod.rule.target=0.4 --set cod.rule.implementation_sd=0.01 --replicates 5", "cannot show"),
         ("--set cod.rule.target=0.6 --set cod.limit=0.01", "still falling"),
     ],
@@ -149,7 +177,7 @@ def test_following_the_advice_works(cli, words, complaint):
     option, value = re.findall(r"(--\w+) ([\w.=]*\w)", message)[-1]
     words = re.sub(rf"--set {value.partition('=')[0]}=\S+", "", words)
     outcome = cli("evaluate", *shlex.split(words), option, value, "-o", "a.csv")
-    assert outcome.status == 0 and (complaint not in outcome.err or option == "--years")
+    assert outcome.status == 0 and (complaint not in outcome.err or complaint == "still falling")
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import fishweb as fw
 from fishweb.foodweb import evaluate
 from fishweb.foodweb._calibrate import result
 from fishweb.foodweb._evaluate.control import hockey_stick
+from fishweb.foodweb._evaluate.quota import Quotas, take_quotas
 
 LIMITS = {"pike.limit": 0.1, "roach.limit": 0.1}
 FOOD = "clupeid_food.max_density"
@@ -22,6 +24,25 @@ def test_the_hockey_stick_at_its_corners():
     assert hockey_stick(seen, 3.0, 1.0).tolist() == [0, 0, 0.5, 1, 1]
     assert hockey_stick(seen, 2.0, 2.0).tolist() == [0, 0, 1, 1, 1]
     assert hockey_stick(seen - 1, 0.0, 0.0).tolist() == [1] * 5
+
+
+def test_a_quota_is_found_in_any_unit_of_effort():
+    def search(catchability, share, first):
+        def solve(effort):
+            caught = 1 - jnp.exp(-catchability * effort)
+            return caught, caught
+
+        one = jnp.ones(1)
+        quotas = Quotas(one > 0, share * one, 3 / catchability * one, one)
+        effort, _, met = take_quotas(solve, quotas, first * one, jnp.array(3e-4), 1)
+        return effort[0], met
+
+    catchability, share = (its.ravel() for its in np.meshgrid([1, 0.01, 50], [0.01, 0.3, 0.9, 0.99]))
+    effort, met = jax.vmap(search)(catchability, share, np.minimum(share, 3 / catchability))
+    assert met.all()
+    np.testing.assert_allclose(
+        1 - np.exp(-catchability * effort), np.minimum(share, 1 - np.exp(-3)), rtol=9e-4
+    )
 
 
 @pytest.mark.slow
@@ -134,6 +155,12 @@ def test_an_ecopath_quota_counts_what_the_fleets_land(sea):
     assert not low.samples["herring.fishing"].any()
     assert (low.samples["herring.yield"] > low.samples["herring.quota"])[:, 1:].all()
     assert any("--set effort=0." in warning for warning in low.warnings)
+    assert low["herring.overshot"].values.tolist() == [1, 0]
+    for words in (
+        "counts towards the quota",
+        "more herring than its quota in up to 100% of years at 1 point",
+    ):
+        assert any(words in warning for warning in low.warnings)
     alone = evaluate(sea, axes, **options | {"changes": changes | {"effort": 0}})
     assert not any("Other fishing" in warning for warning in alone.warnings)
 
@@ -159,9 +186,8 @@ def test_each_replicate_takes_its_own_draw_start_and_limit(baltic, monkeypatch):
     monkeypatch.setattr(result, "sampling_fault", lambda groups: None)
     posterior = xr.Dataset({FOOD: (("chain", "draw"), [[90.0, 110.0]])})
     fit = dataclasses.replace(fit, posterior_groups={"posterior": posterior})
-    found = evaluate(
-        baltic.set({"season_days": 200}), {"cod.rule.target": 0.45}, fit=fit, replicates=4, years=10
-    )
+    given = baltic.set({"season_days": 200, "cod.rule.target": 0.45})
+    found = evaluate(given, fit=fit, replicates=4, years=10)
     expected, limits = [], []
     for food in (90, 110):
         web = baltic.set({FOOD: food})

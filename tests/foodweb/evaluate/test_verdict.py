@@ -135,7 +135,9 @@ def test_the_figures_show_the_best_rule_and_its_paths(found):
     best = found.data.sel(found.best)
     (star,) = (line for line in found.plot().axes[0].lines if line.get_label() == "the best rule")
     assert star.get_xydata().tolist() == [[best["roach.yield"], best["pike.yield"]]]
-    shown = found.plot("risk", species="pike").axes[0].collections[0].get_array()
-    np.testing.assert_array_equal(shown, found["pike.risk"].sortby(list(AXES)).T)
+    cells = found.plot("risk", species="pike").axes[0].collections[0]
+    red, _, blue, _ = cells.to_rgba(np.array([0, 0.0499, 0.05, 1])).T
+    assert (blue > red).tolist() == [True, True, False, False]
+    np.testing.assert_array_equal(cells.get_array(), found["pike.risk"].sortby(list(AXES)).T)
     median = found.plot("paths", species="pike").axes[0].lines[0].get_ydata()
     np.testing.assert_allclose(median, found.samples["pike"].median("replicate"))
