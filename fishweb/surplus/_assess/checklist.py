@@ -45,7 +45,7 @@ def checklist(
 
 
 def _finite(rows: pd.DataFrame) -> Verdict:
-    if open_ended := list(rows.index[~np.isfinite(rows[["lower", "upper"]]).all(axis=1)]):
+    if open_ended := list(rows.loc[~np.isfinite(rows["upper"] - rows["lower"])].index):
         return False, f"there is no finite interval for {some(open_ended, 4)}"
     return True, "every interval is finite"
 

@@ -15,6 +15,7 @@ from fishweb.surplus._assess.reading.records import (
     check_largest_catch,
     checked,
     gap_years,
+    has_any,
     series_table,
 )
 from fishweb.surplus._assess.result import Assessment
@@ -28,7 +29,7 @@ class ContinuousModel:
     def __init__(self, records: Records, method: Method) -> None:
         self.records = records = checked(records, beyond_catch=True).with_factors(method.sd_factors)
         self.robust = [records.series_named(name, "robust", with_catch=True) for name in method.robust]
-        if method.se_floor and not any(rows["se"].count() for rows in records.indices.values()):
+        if method.se_floor and not any(has_any(rows, "se") for rows in records.indices.values()):
             raise records.error(
                 "no index has standard errors for se_floor (--se-floor) to raise. Leave it out."
             )
@@ -36,7 +37,8 @@ class ContinuousModel:
         self.observations = continuous.Observations(
             records.name,
             continuous.Catches(
-                *(catch[name].to_numpy(float) for name in ("start", "length", "value")), _weights(catch, 0.0)
+                *(catch[name].to_numpy(float) for name in ("start", "length", "value")),
+                weights=_weights(catch, 0.0),
             ),
             tuple(
                 continuous.Index(
@@ -61,12 +63,12 @@ class ContinuousModel:
 
     @property
     def first_year(self) -> int:
-        return int(min(rows["year"].min() for rows in (self.records.catch, *self.records.indices.values())))
+        return min(int(rows["year"].iloc[0]) for rows in (self.records.catch, *self.records.indices.values()))
 
 
 def _weights(rows: pd.DataFrame, floor: float) -> np.ndarray | None:
     """Standard errors count only in relation to each other, so that priors on spreads keep their sense."""
-    if not rows["se"].count() and not rows["factor"].count():
+    if not has_any(rows, "se") and not has_any(rows, "factor"):
         return None
     errors = np.hypot(rows["se"], floor)
     return ((errors / errors.mean()).fillna(1).clip(lower=0.01) * rows["factor"].fillna(1)).to_numpy(float)
@@ -137,7 +139,7 @@ def assess_continuous(records: Records, method: Method, *, progress: bool) -> As
 
 
 def _with_estimated_catches(trajectory: pd.DataFrame, records: Records) -> pd.DataFrame:
-    known = (trajectory["catch"] > 0) & ~trajectory["year"].isin(gap_years(records))
+    known = (trajectory["catch"] > 0) & ~trajectory["year"].isin(list(gap_years(records)))
     return with_catch_gaps_filled(
         trajectory.assign(catch=trajectory["catch"].where(known)), trajectory["fitted_catch"]
     )

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Mapping
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -35,7 +36,7 @@ def figures(result: Assessment) -> Drawings:
     if len(result.kobe_matrix):
         drawings["kobe_matrix"] = _kobe_matrix
     drawings["residuals"] = _residuals
-    if "osa_residual" in result.residuals and result.residuals["osa_residual"].count():
+    if "osa_residual" in result.residuals and len(result.residuals["osa_residual"].dropna()):
         drawings["osa"] = _one_step
     if len(result.checklist):
         drawings["checklist"] = _checklist
@@ -89,7 +90,7 @@ def _status(result: Assessment) -> Figure:
             axes.set_ylim(top=max(axes.get_ylim()[1], 1.1 * freed[name]))
     _legend_above(biomass)
     msy = result.estimates.set_index("parameter").loc["MSY"]
-    estimated = table.get("catch_estimated", table["year"] < 0)
+    estimated: Any = table.get("catch_estimated", table["year"] < 0)
     catch.bar(table["year"], table["catch"].mask(estimated), color=GREY, alpha=0.6, label="catch")
     if estimated.any():
         catch.bar(table["year"], table["catch"].where(estimated), color=ORANGE, alpha=0.6, label="estimated")
@@ -131,7 +132,7 @@ def shade_quadrants(axes: Axes, right: float, top: float, labels: Mapping[tuple[
 
 def _draw_kobe(axes: Axes, result: Assessment) -> None:
     continuous = len(result.states) > 0
-    path = _path(result) if continuous else result.trajectory.iloc[:-1]
+    path: Any = _path(result) if continuous else result.trajectory.iloc[:-1]
     last = path.iloc[-1]
     right, top = (
         1.08 * max(1.5, path[name].max(), min(3 * last[name], last[f"{name}_upper"])) for name in _LABELS
@@ -165,7 +166,7 @@ def _colours(count: int) -> np.ndarray:
 
 def _projections(result: Assessment) -> Figure:
     figure, (biomass, below, collapse) = panels(3, columns=3, size=(3.7, 3.5))
-    recent = result.trajectory.tail(16)
+    recent: Any = result.trajectory.tail(16)
     _band(biomass, recent, "b_ratio", colour=GREY)
     options, lines = list(result.projections.groupby("catch")), []
     styles = [
@@ -190,7 +191,7 @@ def _projections(result: Assessment) -> Figure:
         0,
         min(
             biomass.get_ylim()[1],
-            2 * max(recent["b_ratio"].max(), result.projections["end_b_ratio"].max(), 1),
+            2 * max(recent["b_ratio"].max(), max(result.projections["end_b_ratio"]), 1),
         ),
     )
     _by_year(biomass, _LABELS["b_ratio"])
@@ -255,7 +256,7 @@ def _one_step(result: Assessment) -> Figure:
         normal.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
         normal.set(xlabel="Normal quantile", ylabel="Residual")
         for own, test in ((in_time, "bias"), (lagged, "autocorrelation"), (normal, "normality")):
-            p = check[f"osa_{test}_p"]
+            p = check.at[f"osa_{test}_p"]
             verdict = "untested" if np.isnan(p) else f"p = {p:.2g}"
             own.set_title(f"{check['index']}: {test} {verdict}", color=VERMILION if p <= 0.05 else "black")
     return figure

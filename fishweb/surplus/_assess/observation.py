@@ -54,7 +54,12 @@ def _profile(x: Array, log_index: Array, fishery: _Fishery) -> dict[str, Array]:
     measured = jnp.log(depletion)[:, None]
     if fishery.timing is not None:
         measured = log_depletion_when_measured(
-            measured[:, 0], fishery.timing, fishery.known, r=r, shape=shape, removals=fishery.catch / K
+            measured[:, 0],
+            fishery.timing,
+            fishery.known,
+            r=r,
+            shape=shape,
+            removals=jnp.divide(fishery.catch, K),
         )
     seen = ~jnp.isnan(log_index)
     points, weights = seen.sum(0), seen / fishery.factor**2

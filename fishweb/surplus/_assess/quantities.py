@@ -134,7 +134,7 @@ def with_catch_gaps_filled(trajectory: pd.DataFrame, estimates: Any) -> pd.DataF
 def _by_draw(values: xr.Dataset, stock: Stock, shape: float | None) -> tuple[np.ndarray, ...]:
     """ln(B/K), catch over K, r and the shape, with the draws along one leading axis."""
     biomass, r = values["biomass"].transpose(..., "year"), values["r"]
-    series = (np.log(biomass / values["K"]), (catch_of(values, stock) / values["K"]))
+    series: Any = (np.log(biomass / values["K"]), (catch_of(values, stock) / values["K"]))
     x, removals = (part.transpose(*biomass.dims).values.reshape(r.size, -1) for part in series)
     return x, removals[:, :-1], r.values.ravel(), shape_of(values, shape).broadcast_like(r).values.ravel()
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import pandas as pd
 import xarray as xr
@@ -84,7 +84,7 @@ class Assessment(PosteriorMixin, Result):
     states: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     catch_residuals: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     catch_checks: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
-    final_state: xr.Dataset | None = None
+    final_state: dict[str, Any] | None = None
 
     @property
     def table(self) -> pd.DataFrame:
@@ -173,7 +173,9 @@ def projected(result: Assessment, scenarios: Scenarios) -> Assessment:
     )
 
 
-def _continuous_future(state: xr.Dataset | None, scenarios: Scenarios, seed: int) -> tuple[pd.DataFrame, ...]:
+def _continuous_future(
+    state: dict[str, Any] | None, scenarios: Scenarios, seed: int
+) -> tuple[pd.DataFrame, ...]:
     from fishweb.surplus._assess import continuous
 
     if state is None:

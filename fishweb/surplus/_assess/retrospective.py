@@ -117,7 +117,7 @@ def diagnostic_warnings(peels: pd.DataFrame, mohn: pd.DataFrame, checks: pd.Data
             for status, rows in failed.groupby("status", sort=False)
         )
         found.append(f"{len(failed)} of {len(peels)} peels failed and are not in Mohn's rho ({causes}).")
-    rhos = mohn.set_index("quantity")["rho"]
+    rhos = dict(zip(mohn["quantity"], mohn["rho"], strict=True))
     for label, meaning in (("B/B_MSY", "the stock's status"), ("F/F_MSY", "the fishing pressure")):
         if (rho := rhos.get(label, np.nan)) < USUAL_RHO[0] or rho > USUAL_RHO[1]:
             found.append(

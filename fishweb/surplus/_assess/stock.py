@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -108,7 +109,7 @@ def in_whole_years(records: Records) -> tuple[Stock, list[str]]:
             notices.append(
                 f"The index {name} has several values in {crowded}; each year's geometric mean was used."
             )
-            means = rows.assign(value=np.log(rows["value"])).groupby("year").mean()
+            means: Any = rows.assign(value=np.log(rows["value"])).groupby("year").mean()
             rows = means.assign(value=np.exp(means["value"])).reset_index()
         tables.append(rows.set_index("year").reindex(years))
 

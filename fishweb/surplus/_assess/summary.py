@@ -16,6 +16,7 @@ METHODS = {
     "continuous": "continuous-time",
 }
 _MOST_KOBE_YEARS = 10
+_FLAT = 1e12  # A prior whose 95% limits are further apart than this factor says nothing.
 
 
 def summarise(result: Any) -> str:
@@ -90,7 +91,9 @@ def _assumptions(result: Any) -> str:
         for name, prior, lower, upper, default, _ in rows.head(1 if alike else len(rows)).itertuples(
             index=False
         ):
-            spread = f"95% from {number(lower)} to {number(upper)}{' (default)' * default}"
+            flat = upper > _FLAT * lower > 0 or math.isinf(upper)
+            spread = "very wide" if flat else f"95% from {number(lower)} to {number(upper)}"
+            spread += " (default)" * default
             lines.append(f"{f'{stem} of each index' if alike else name} ~ {prior}, {spread}")
     has_prior = "initial_depletion" in result.priors["parameter"].tolist()
     if settings["initial_depletion"] != "estimate" and (len(result.start_test) or not has_prior):
@@ -103,7 +106,10 @@ def _assumptions(result: Any) -> str:
     for row in result.series.to_dict("records"):
         facts = [f"is measured {row['timing']:.2f} of the way through the year"] * (row["timing"] > 0)
         facts += [f"has {row['per_year']:g} values a year"] * (row["per_year"] > 1)
-        facts += [f"has log standard errors of about {row['se']:.2g}"] * (row["se"] > 0)
+        if row["se"] > 0 and settings["errors"] == "state-space":
+            facts.append(f"has log standard errors of about {row['se']:.2g}")
+        elif row["se"] > 0 and (row["series"] != "catch" or settings["errors"] == "continuous"):
+            facts.append("is weighted by its standard errors, in relation to each other")
         facts += ["has factors on its spread"] * row["factors"]
         facts += ["may hold outliers"] * (row["series"] in settings.get("robust", ()))
         lines += [f"{row['series']} {' and '.join(facts)}"] * bool(facts)

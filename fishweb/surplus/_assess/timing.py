@@ -10,7 +10,7 @@ _LEAST_SURVIVAL = 0.05
 
 def next_log_depletion(x: ArrayLike, rate: ArrayLike, r: ArrayLike, shape: ArrayLike) -> Array:
     """ln(B/K) a year later, under a harvest rate and without process error."""
-    return x + jnp.log(jnp.maximum(1 + r * relative_growth(x, shape) - rate, _LEAST_SURVIVAL))
+    return jnp.asarray(x) + jnp.log(jnp.maximum(1 + r * relative_growth(x, shape) - rate, _LEAST_SURVIVAL))
 
 
 def log_depletion_when_measured(

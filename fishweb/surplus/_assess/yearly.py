@@ -37,6 +37,7 @@ from fishweb.surplus._assess.reading.records import (
     checked,
     doubtful_zeros,
     gap_years,
+    has_any,
     series_table,
 )
 from fishweb.surplus._assess.result import Assessment
@@ -60,7 +61,7 @@ class YearlyModel:
     def __init__(self, records: Records, method: Method) -> None:
         self.method, self.bayes = method, method.errors == "state-space"
         records = checked(records, beyond_catch=False).with_factors(method.sd_factors)
-        if method.catch_se is not None and records.catch["se"].count():
+        if method.catch_se is not None and has_any(records.catch, "se"):
             raise records.error(
                 "the catch has standard errors in the table too. Leave out catch_se (--catch-se)."
             )
@@ -84,7 +85,7 @@ class YearlyModel:
             self._check_for_likelihood()
 
     def _catch_notices(self, catch: pd.DataFrame) -> list[str]:
-        found, has_errors = [], bool(catch["se"].count())
+        found, has_errors = [], has_any(catch, "se")
         if any(
             key.partition(":")[0].strip().casefold() == "catch" for key in self.method.sd_factors
         ) and not (has_errors and self.bayes):
@@ -104,7 +105,7 @@ class YearlyModel:
             )
         if not self.bayes and has_errors:
             found.append("The observation-error model takes the catch as exact, so its errors were not used.")
-        elif not has_errors and catch["factor"].nunique() > 1:
+        elif not has_errors and len(set(catch["factor"].dropna())) > 1:
             found.append("The catch was taken as exact, so its stdevfac was not used.")
         return found
 

@@ -1,5 +1,7 @@
 """Figures of the status of many stocks."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -24,14 +26,14 @@ def _title(result: Assessments) -> str:
 
 def _kobe(result: Assessments) -> Figure:
     figure, (axes,) = panels(size=(6.4, 5.6))
-    table = result.stocks.dropna(subset="b_ratio")
+    table: Any = result.stocks.dropna(subset="b_ratio")
     x, y = (table[name].clip(upper=_FURTHEST) for name in ("b_ratio", "f_ratio"))
     counts = {
         (low, high): f"{sum(((x < 1) == low) & ((y > 1) == high)):,}"
         for low in (False, True)
         for high in (False, True)
     }
-    shade_quadrants(axes, *(1.15 * np.max(values.to_numpy(), initial=1.5) for values in (x, y)), counts)
+    shade_quadrants(axes, 1.15 * max([1.5, *x]), 1.15 * max([1.5, *y]), counts)
     beyond, doubtful = (x == _FURTHEST) | (y == _FURTHEST), table["status"] == DOUBTFUL_START
     for rows, marker, face, label in (
         (~doubtful & ~beyond, "o", "black", None),
@@ -48,7 +50,7 @@ def _kobe(result: Assessments) -> Figure:
 
 
 def _status(result: Assessments) -> Figure:
-    table = result.stocks.dropna(subset="b_ratio").sort_values("b_ratio").head(_MOST_ROWS)
+    table: Any = result.stocks.dropna(subset="b_ratio").sort_values("b_ratio").head(_MOST_ROWS)
     figure, all_axes = panels(2, size=(4.4, 1.3 + 0.2 * len(table)), sharey=True)
     places = np.arange(len(table))
     for axes, name in zip(all_axes, ("b_ratio", "f_ratio"), strict=True):
@@ -64,6 +66,6 @@ def _status(result: Assessments) -> Figure:
     figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     figure.suptitle(
         _title(result)
-        + f", the lowest {_MOST_ROWS} shown" * int(result.stocks["b_ratio"].count() > _MOST_ROWS)
+        + f", the lowest {_MOST_ROWS} shown" * (len(result.stocks["b_ratio"].dropna()) > _MOST_ROWS)
     )
     return figure

@@ -56,7 +56,7 @@ class Assessments(Result):
     def summary(self) -> str:
         table = self.stocks
         fitted = table.dropna(subset="b_ratio")
-        doubtful = int((table["status"] == DOUBTFUL_START).sum())
+        doubtful = list(table["status"]).count(DOUBTFUL_START)
         caution = (
             f"CAUTION: The status of {counted(doubtful, 'stock')} depends on the fixed initial depletion. "
             "Unless you know it, use --initial-depletion estimate.\n\n"

@@ -1,11 +1,14 @@
 """One series of catch from fleets, discards and seasons."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from fishweb._core.errors import InputError
 from fishweb._core.text import some
 from fishweb.surplus._assess.reading import names
+from fishweb.surplus._assess.reading.records import has_any
 
 COLUMNS = ["year", "start", "length", "value", "se", "factor"]
 
@@ -13,7 +16,7 @@ COLUMNS = ["year", "start", "length", "value", "se", "factor"]
 def total_catch(name: str, parts: dict[str, pd.DataFrame], notices: list[str]) -> pd.DataFrame:
     """`COLUMNS` for each interval, from the first with a catch to the last. NaN is an unknown catch."""
     fleets = {
-        fleet: _intervals(fleet, rows, notices) for fleet, rows in parts.items() if rows["value"].count()
+        fleet: _intervals(fleet, rows, notices) for fleet, rows in parts.items() if has_any(rows, "value")
     }
     fleets = {fleet: rows for fleet, rows in fleets.items() if len(rows)}
     if not any((rows["value"] > 0).any() for rows in fleets.values()):
@@ -37,14 +40,14 @@ def by_year(catch: pd.DataFrame) -> pd.DataFrame:
 def _added(rows: pd.DataFrame, key: str) -> pd.DataFrame:
     found = {"value": rows["value"].groupby(rows[key]).sum(min_count=1)}
     for column in ("se", "factor"):
-        weights = rows["value"].where(rows[column].notna())
+        weights: Any = rows["value"].where(rows[column].notna())
         found[column] = (weights * rows[column]).groupby(rows[key]).sum() / weights.groupby(rows[key]).sum()
     return pd.DataFrame(found)
 
 
 def _intervals(fleet: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
     years = rows["year"].to_numpy()
-    if rows["length"].any():
+    if any(rows["length"]):
         rows = rows.loc[rows["length"] > 0].assign(start=rows["year"] + rows["season"]).sort_values("start")
         for year in rows["year"].iloc[1:][
             np.diff(rows["start"]) < rows["length"].iloc[:-1].to_numpy() - 1e-3
@@ -55,7 +58,7 @@ def _intervals(fleet: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFra
         return _whole_years(rows)
     # Other rows are there for the sake of a survey.
     seasons = np.unique(rows.loc[rows["value"].notna(), "season"])
-    rows = rows.loc[rows["season"].isin(seasons)].sort_values(["year", "season"])
+    rows = rows.loc[rows["season"].isin(list(seasons))].sort_values(["year", "season"])
     if rows.dropna(subset="value")["year"].is_unique:
         return _whole_years(
             rows.sort_values("value", kind="stable").drop_duplicates("year").sort_values("year")
@@ -84,7 +87,7 @@ def _whole_years(rows: pd.DataFrame) -> pd.DataFrame:
 def _without_part_years(fleet: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
     """A first or last year that lacks seasons would pass for a year of little fishing."""
     rows = rows.loc[rows["year"].between(*rows.loc[rows["value"].notna(), "year"].agg(["min", "max"]))]
-    covered = rows["length"].where(rows["value"].notna()).groupby(rows["year"]).sum()
+    covered: Any = rows["length"].where(rows["value"].notna()).groupby(rows["year"]).sum()
     for year, near in ((covered.index[0], covered.iloc[1:4]), (covered.index[-1], covered.iloc[-4:-1])):
         if len(near) and covered[year] < near.min() - 1e-3:
             notices.append(f"The {fleet} of {year} covers only part of that year, and was left out.")
@@ -94,7 +97,7 @@ def _without_part_years(fleet: str, rows: pd.DataFrame, notices: list[str]) -> p
 
 def _tiled(fleet: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
     """A season without a row or without catch joins its neighbour, so that each year is covered once."""
-    counts = rows.groupby("year").size()
+    counts: Any = rows.groupby("year").size()
     if len(short := counts.index[counts < counts.median()]):
         notices.append(
             f"The {fleet} of {some(short)} has fewer seasons than usual, and the others count as no catch. "
@@ -112,7 +115,7 @@ def _summed(name: str, fleets: dict[str, pd.DataFrame], notices: list[str]) -> p
     if (np.diff(intervals["start"]) < intervals["length"].iloc[:-1] - 1e-6).any():
         notices.append("The parts of the catch have different seasons, so each was first summed by year.")
         return _summed(name, {fleet: by_year(rows) for fleet, rows in fleets.items()}, notices)
-    wide = pd.DataFrame(
+    wide: Any = pd.DataFrame(
         {fleet: rows.set_index("start")["value"] for fleet, rows in fleets.items()}
     ).sort_index()
     for fleet in wide:

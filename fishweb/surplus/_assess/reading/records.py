@@ -66,6 +66,10 @@ class Records:
         return dataclasses.replace(self, catch=series.pop("catch"), indices=series)
 
 
+def has_any(rows: pd.DataFrame, column: str) -> bool:
+    return not np.isnan(rows[column].to_numpy(float)).all()
+
+
 def as_setting(readings: dict[str, Any]) -> dict[str, Any]:
     """The setting `data`: one file's reading, or those of several by name."""
     return next(iter(readings.values())) if len(readings) == 1 else readings
@@ -96,13 +100,13 @@ def checked(records: Records, *, beyond_catch: bool) -> Records:
         inside = whole if within.all() else whole.loc[within]
         used = whole if beyond_catch and len(inside) else inside
         covers = f"covers {whole['year'].min()}-{whole['year'].max()}"
-        if used["year"].nunique() < 2:
+        if len(set(used["year"])) < 2:
             found = f"has {len(used)} value{'s' * (len(used) != 1)} in the years of catch, {first}-{last}"
             notices.append(
                 f"The index {name} {found}{f' (it {covers})' * (len(whole) > len(used))}, and was left out."
             )
             continue
-        if used["value"].nunique() == 1:
+        if len(set(used["value"])) == 1:
             raise records.error(
                 f"the index {name} is {used['value'].iloc[0]:g} in every year from {used['year'].min()} to "
                 f"{used['year'].max()}, so its error cannot be estimated. Check the column, or leave it out."
@@ -112,7 +116,7 @@ def checked(records: Records, *, beyond_catch: bool) -> Records:
                 f"The index {name} {covers} but the catch only {first}-{last}, so {len(whole) - len(used)} "
                 "of its values were left out."
                 + f" If fishing began before {first}, set the initial depletion."
-                * int(whole["year"].min() < first)
+                * int(whole["year"].iloc[0] < first)
             )
         kept[name] = _with_every_error(f"index {name}", used, notices)
         seen |= set(inside["year"])
@@ -145,7 +149,7 @@ def gap_years(records: Records) -> np.ndarray:
 
 def doubtful_zeros(records: Records) -> list[int]:
     """Years without catch between years of real fishing, which may well be years without a report."""
-    catch = records.catch.groupby("year")["value"].sum(min_count=1).dropna()
+    catch: Any = records.catch.dropna(subset="value").groupby("year")["value"].sum()
     fished = catch.where(catch > 0)
     around = np.minimum(fished.ffill(), fished.bfill())
     return list(catch.index[(catch == 0) & (around > 0.1 * fished.median())])

@@ -102,10 +102,10 @@ def _shares(
     if any(column is other for other in labels):
         return None
     numbers = np.array([0 if cell is None else season_number(cell) or np.nan for cell in column.cells])
-    parts = parts or numbers.max()
-    if not 0 < numbers.max() <= parts <= 12:
+    count = parts or float(numbers.max())
+    if not 0 < numbers.max() <= count <= 12:
         return None
-    return np.where(numbers > 0, (numbers - 0.5) / parts, 0 * years)
+    return np.where(numbers > 0, (numbers - 0.5) / count, 0 * years)
 
 
 def season_number(cell: Any) -> int | None:
