@@ -58,8 +58,12 @@ def _status(result: Any) -> str:
             f"{side} 1 with probability {chance}."
         )
     if "status_time" in result.settings:
-        earlier = result.trajectory[["b_ratio", "b_ratio_lower", "b_ratio_upper"]].iloc[-2]
-        lines.append("At the start of {}, B/B_MSY was {} ({} to {}).".format(last, *map(number, earlier)))
+        row = result.trajectory.iloc[-2]
+        biomass, rate = (
+            "{} ({} to {})".format(*(number(row[name + end]) for end in ("", "_lower", "_upper")))
+            for name in ("b_ratio", "f_ratio")
+        )
+        lines.append(f"At the start of {last}, B/B_MSY was {biomass} and F/F_MSY {rate}.")
     return "\n".join(lines)
 
 

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import fishweb as fw
+from fishweb.surplus._assess.reading.files import Files
 
 
 @pytest.fixture(scope="module")
@@ -83,6 +84,23 @@ def test_separate_files_of_many_stocks_are_joined(stocks):
     table = fw.surplus.assess_stocks(tables, errors="continuous", progress=False).table
     assert table["status"].str[:8].tolist() == ["ok", "not read", "ok"]
     assert table["b_ratio"][2] == pytest.approx(table["b_ratio"][0], rel=1e-4)
+
+
+@pytest.mark.parametrize("last", [4.0, 4000.0, 0.0])
+def test_a_stock_is_read_among_others_as_it_is_alone(base, last):
+    odd = base.assign(cpue=base["cpue"].mask(base["year"] == 2010, last))
+    tables = {"hake": base, "ling": base.tail(20)[::-1], "cod": odd, "tusk": base.head(9)}
+    data = pd.concat(tables, names=["stock"]).reset_index(level=0).reset_index(drop=True)
+
+    def outcome(files, name):
+        try:
+            found = files.read(name)
+        except fw.InputError as error:
+            return str(error)
+        return found.catch.to_csv(), found.indices["cpue"].to_csv(), found.notices, found.readings
+
+    together = Files(data)
+    assert [outcome(together, name) for name in tables] == [outcome(Files(data), name) for name in tables]
 
 
 def test_a_fault_that_all_stocks_share_is_refused_once(base, file):

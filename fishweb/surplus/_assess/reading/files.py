@@ -21,6 +21,7 @@ from fishweb.surplus._assess.reading.layout import Layout, find_layout, first_of
 from fishweb.surplus._assess.reading.records import Records
 from fishweb.surplus._assess.reading.roles import Placed, find_roles
 from fishweb.surplus._assess.reading.series import Reader, Rows, taken
+from fishweb.surplus._assess.reading.whole_file import WholeFile
 
 Sources: TypeAlias = TableSource | Sequence[TableSource] | Mapping[str, TableSource]
 _ROLES = ("year", "catch", "index", "stock", "series", "value")
@@ -53,6 +54,7 @@ class Files:
         self._opened = [
             (title, self._open(source, title, alone=len(sources) == 1)) for title, source in sources
         ]
+        self._whole = [WholeFile(cells) for _, cells in self._opened]
         for role in ("year", "stock", "series", "value"):
             header, first = self._columns.get(role), self._opened[0][1]
             if header and not any(cells.find(header) for _, cells in self._opened):
@@ -115,7 +117,7 @@ class Files:
 
     def _records(self, layouts: list[Layout], stock: str | None) -> Records:
         roles = find_roles(layouts, self._columns, self._indices, self._ignore)
-        reader = Reader(roles, layouts, stock, notices := list(roles.notices))
+        reader = Reader(roles, layouts, self._whole, stock, notices := list(roles.notices))
         tables = list(reader.tables.values())
         name = stock or _file_name(tables[0])
         parts = self._parts(reader, roles.catch, is_catch=True)

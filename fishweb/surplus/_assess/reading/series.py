@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from fishweb._core.text import some
-from fishweb.io import Table, read_roles
+from fishweb.io import Table
 from fishweb.surplus._assess.reading.layout import Layout
 from fishweb.surplus._assess.reading.roles import Placed, Roles
 from fishweb.surplus._assess.reading.timing import LENGTH, SEASON
+from fishweb.surplus._assess.reading.whole_file import WholeFile
 
 _KEY = ["fleet", "year", "season"]
 _LARGEST_LOG_ERROR = 3.0
@@ -27,17 +28,21 @@ class Reader:
 
     roles: Roles
     layouts: list[Layout]
+    files: list[WholeFile]
     stock: str | None
     notices: list[str]
     idle: list[Placed] = dataclasses.field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.tables = {id(layout): self._read(layout) for layout in self.layouts}
+        self.tables = {
+            id(layout): self._read(layout, file)
+            for layout, file in zip(self.layouts, self.files, strict=True)
+        }
 
     def _role(self, one: Placed) -> str:
         return "catch" if self.roles.catch == [one] and not one.slot.labels else one.slot.column.header
 
-    def _read(self, layout: Layout) -> Table:
+    def _read(self, layout: Layout, file: WholeFile) -> Table:
         places = {"year": layout.year, "stock": layout.stock}
         places |= {column.header: column for column in layout.labels}
         kinds: dict[str, Any] = {role: "year" if role == "year" else "text" for role in places}
@@ -56,14 +61,13 @@ class Reader:
                 for c in layout.labels
             }
             cells = dataclasses.replace(cells, columns=[filled.get(id(c), c) for c in cells.columns])
-        stock_kind = {"stock": kinds.pop("stock")}
-        return read_roles(
-            cells,
-            kinds,
-            optional=stock_kind,
-            columns={role: column.header for role, column in places.items() if column is not None},
-            key=[role for role in key if role in places],
-        )
+        request = {
+            "optional": {"stock": kinds.pop("stock")},
+            "required": kinds,
+            "columns": {role: column.header for role, column in places.items() if column is not None},
+            "key": [role for role in key if role in places],
+        }
+        return file.part(cells, self.stock, request)
 
     def _rows(self, one: Placed) -> Rows:
         """`fleet, year, season, length, value`, and each `row` of the table."""
@@ -80,7 +84,7 @@ class Reader:
             "length": frame["length"].to_numpy() if "length" in frame else np.zeros(len(frame)),
             "value": frame[self._role(one)].to_numpy(),
         }
-        return taken(found | {"row": np.arange(len(frame))}, own)
+        return taken(found | {"row": frame.index.to_numpy()}, own)
 
     def observations(self, one: Placed, *, is_catch: bool, drop_zeros: bool = False) -> Rows:
         """A series' rows, checked, with `se`, `factor` (of its spread) and `time`."""
