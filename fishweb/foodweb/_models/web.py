@@ -170,8 +170,12 @@ def check_savable(web: FoodWeb) -> None:
 
 def to_toml(web: FoodWeb) -> str:
     unit = {"biomass_unit": web.biomass_unit} if web.biomass_unit else {}
-    settings = {held.TABLE: dict(web._settings)} if web._settings else {}
-    return file.as_text({"name": web.name, **unit, **web._model.document(plain_values(web)), **settings})
+    document = {"name": web.name, **unit, **web._model.document(plain_values(web))}
+    if web._settings:
+        # An Ecopath model has a table for any path, which `fishweb ecopath` carries over too.
+        table = "parameters" if document.get("kind") == ecopath.KIND else held.TABLE
+        document[table] = document.get(table, {}) | dict(web._settings)
+    return file.as_text(document)
 
 
 def as_float(value: Any) -> Array:

@@ -64,6 +64,14 @@ def test_a_model_file_keeps_them(baltic, tmp_path):
             fw.foodweb.load(path)
 
 
+def test_an_ecopath_file_keeps_them_through_its_balance(tmp_path):
+    changes = {"herring.rule.target": 0.2, "trawlers.rule.target": 1.5}
+    sea = fw.foodweb.ecopath(*fw.datasets.files("sea")[:2]).web
+    sea.set(changes | {"vulnerability": 3}).save(tmp_path / "sea.toml")
+    for web in (fw.foodweb.load(tmp_path / "sea.toml"), fw.foodweb.ecopath(tmp_path / "sea.toml").web):
+        assert dict(web._settings) == changes and web["vulnerability"] == 3
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
