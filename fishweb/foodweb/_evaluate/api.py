@@ -36,7 +36,7 @@ from fishweb.foodweb._solvers.grid import MOST_BYTES, MOST_POINTS
 
 MOST_REPLICATES, MOST_YEARS, MOST_RUNS, MOST_SAMPLED = 10_000_000, 100_000, 10**10, 50_000_000
 # Raise this when a block's arrays, or the draws that a seed gives, change.
-_BLOCK_FORMAT = 2
+_BLOCK_FORMAT = 1
 
 
 def evaluate(
