@@ -21,10 +21,11 @@ if TYPE_CHECKING:
 command_line: ContextVar[str | None] = ContextVar("command_line", default=None)
 
 
-def _checked_outputs(paths: list[Path] | None) -> list[Path]:
-    from fishweb.io._files import check_output
+def checked_outputs(paths: list[Path] | None, *further_suffixes: str) -> list[Path]:
+    from fishweb.io._files import RESULT_SUFFIXES, check_output
 
-    targets, inputs = [check_output(path) for path in paths or []], _named_files()
+    targets = [check_output(path, (*further_suffixes, *RESULT_SUFFIXES)) for path in paths or []]
+    inputs = _named_files()
     for target in targets:
         if target.exists() and any(map(target.samefile, inputs)):
             raise InputError(f"Cannot write {target}: it is a file being read. Choose another name with -o.")
@@ -49,7 +50,7 @@ Outputs = Annotated[
         "--output",
         "-o",
         metavar="FILE",
-        callback=_checked_outputs,
+        callback=lambda paths: checked_outputs(paths),
         help="Write .csv (main table), .nc or .json (everything), .png, .pdf or .svg (figure) "
         "or .html (report). Repeatable.",
     ),
@@ -58,7 +59,7 @@ Outputs = Annotated[
 
 def outputs_or(outputs: list[Path] | None, *defaults: str) -> list[Path]:
     """The files asked for, or else a command's own, checked likewise."""
-    return outputs or _checked_outputs([Path(name) for name in defaults])
+    return outputs or checked_outputs([Path(name) for name in defaults])
 
 
 def finish(result: "Result", outputs: Sequence[Path] | None, *, others: Writers | None = None) -> None:

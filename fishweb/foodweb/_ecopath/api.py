@@ -4,7 +4,7 @@ import dataclasses
 import os
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from fishweb.foodweb._ecopath.result import Balance, described
 from fishweb.foodweb._ecopath.rpath import read_rpath
 from fishweb.foodweb._models import file
 from fishweb.foodweb._models.ecopath.balance import TooLittleKnown, balance
+from fishweb.foodweb._models.ecopath.checks import PartError
 from fishweb.foodweb._models.ecopath.document import KIND, read_inputs
 from fishweb.io._files import read_bytes
 from fishweb.io._source import TableFile, TableSource
@@ -74,7 +75,7 @@ def ecopath(
         if text is not None and not (isinstance(text, str) and text.isprintable() and len(text) <= 60):
             raise InputError(f"{key} is {text!r:.70}; give a line of text of at most 60 characters.")
     given: dict[str, Any] = {key: text.strip() for key, text in labels.items() if text is not None}
-    with _placed(path):
+    with _placed(path, reading.settings):
         try:
             balanced = balance(dataclasses.replace(reading.inputs, **given))
         except TooLittleKnown as error:
@@ -92,11 +93,12 @@ def _path_of(data: Any) -> Path:
 
 
 @contextmanager
-def _placed(path: Path | None) -> Iterator[None]:
+def _placed(path: Path | None, tables: Mapping[str, Any] | None = None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path or 'The DataFrame'}: {error}") from None
+        own = (tables or {}).get(error.part) if isinstance(error, PartError) else None
+        raise InputError(f"{(own.get('path') if own else path) or 'The DataFrame'}: {error}") from None
 
 
 def _form(path: Path) -> str:

@@ -5,19 +5,8 @@ from typing import Annotated
 
 import typer
 
-from fishweb._core.errors import InputError
-from fishweb._options.outputs import _named_files, finish
+from fishweb._options.outputs import checked_outputs, finish
 from fishweb._options.tables import TableFile, reads_tables
-
-
-def _checked(paths: list[Path] | None) -> list[Path]:
-    from fishweb.io._files import RESULT_SUFFIXES, check_output
-
-    targets = [check_output(path, (".toml", *RESULT_SUFFIXES)) for path in paths or []]
-    for target in targets:
-        if target.exists() and any(map(target.samefile, _named_files())):
-            raise InputError(f"Cannot write {target}: it is a file being read. Choose another name with -o.")
-    return targets
 
 
 @reads_tables("file", "diet", "stanzas", "stanza_groups")
@@ -58,7 +47,7 @@ def ecopath(
             "--output",
             "-o",
             metavar="FILE",
-            callback=_checked,
+            callback=lambda paths: checked_outputs(paths, ".toml"),
             help="Write .toml (the model file, for --model), .csv (main table), .nc or .json (everything), "
             ".png, .pdf or .svg (figure) or .html (report). Repeatable.",
         ),

@@ -55,11 +55,17 @@ def doubts(balanced: Balanced) -> list[str]:
     def differ(given: np.ndarray, used: np.ndarray) -> np.ndarray:
         return abs(given - used) > _SLACK * abs(used)
 
-    if len(balanced.unbalanced):
-        found.append(
-            f"The model is not balanced: more is taken from {some(names[at] for at in balanced.unbalanced)} "
-            "than is produced. Raise the biomass or PB of each, or lessen what is eaten or caught of it."
-        )
+    overdrawn = np.isin(np.arange(len(names)), balanced.unbalanced)
+    tell(
+        overdrawn & alive,
+        "The model is not balanced: more is taken from {} than is produced. "
+        "Raise the biomass or PB of each, or lessen what is eaten or caught of it.",
+    )
+    tell(
+        overdrawn & ~alive,
+        "The model is not balanced: more is taken from {} than flows in. Correct any unbalanced living group "
+        "first. Then send more there by the detritus fates or an import, or lessen what is eaten of it.",
+    )
     totals = inputs.diet.sum(axis=0)
     tell(
         eats & (abs(totals - 1) > 1e-3),
@@ -78,6 +84,13 @@ def doubts(balanced: Balanced) -> list[str]:
         balanced.ee,
         inputs.ee,
     )
+    for word, given, used in (("EE", inputs.ee, balanced.ee), ("PB", inputs.pb, balanced.pb)):
+        tell(
+            ~alive & (given > 0) & differ(given, used),
+            f"A pool's {word} follows from its flows, and replaces the one given for {{}}.",
+            used,
+            given,
+        )
     tell(
         eats & differ(inputs.pq, efficiency),
         "PB/QB is not the ProdCons given for {}. ProdCons was left out.",

@@ -35,8 +35,9 @@ _BASICS = {
 }
 _ORDER = "Give a detritus fate for each pool, then landings for each fleet, then discards for each fleet."
 _IMPORT = ("import", "imports", "imported")
-_DISCARD_WORDS = {"d", "disc", "discard", "discards"}
-_LANDING_WORDS = {"f", "land", "landing", "landings", "catch"}
+_DISCARD_WORDS = {"d", "disc", "discard", "discards", "discarded"}
+_LANDING_WORDS = {"f", "l", "land", "landed", "landing", "landings", "catch"}
+_MARK = re.compile("|".join(sorted({*_DISCARD_WORDS, *_LANDING_WORDS, "fate", "detfate"}, reverse=True)))
 
 
 def read_rpath(
@@ -183,28 +184,44 @@ def _blocks(sheet: Sheet, pools: list[str], fleets: list[str]) -> list[list[Colu
     for block, own, other, words in (
         (fates, pools, fleets, "a detritus fate"),
         (landings, fleets, pools, "landings"),
+        (discards, fleets, [], "discards"),
     ):
-        headers = [column.header for column in block]
-        for header, mine, theirs in zip(
-            headers, positions(headers, own), positions(headers, other), strict=True
-        ):
-            discarded = block is landings and set(plain(header).split("_")) & _DISCARD_WORDS - {"d"}
-            if mine is None and (theirs is not None or discarded):
+        for header in (column.header for column in block if positions([column.header], own) == [None]):
+            marks = _read_header(header, own)[1]
+            discarded, landed = bool(marks & _DISCARD_WORDS), bool(marks & _LANDING_WORDS)
+            crossed = discarded if block is landings else block is discards and landed and not discarded
+            if crossed or positions([header], other) != [None]:
                 raise InputError(
                     f"{sheet.name}: the column {shown(header)} stands where {words} should. {_ORDER}"
                 )
     return [
-        _in_order(sheet, fates, pools, {"fate", "detfate"}),
-        _in_order(sheet, landings, fleets, _LANDING_WORDS),
-        _in_order(sheet, discards, fleets, _DISCARD_WORDS),
+        _in_order(sheet, fates, pools),
+        _in_order(sheet, landings, fleets),
+        _in_order(sheet, discards, fleets),
     ]
 
 
-def _in_order(sheet: Sheet, columns: list[Column], names: list[str], affixes: set[str]) -> list[Column]:
+def _words(name: str) -> list[str]:
+    return plain(re.sub(r"(?<=[a-z\d])(?=[A-Z])", " ", name)).split("_")
+
+
+def _read_header(header: str, names: list[str]) -> tuple[int | None, set[str]]:
+    """The name in a header, if any, and what it says besides, as in `D_Nets`, `NetsDisc` or `netsdisc`."""
+    if (whole := positions([header], names)[0]) is not None:
+        return whole, set()
+    key = name_key(header)
+    for name in sorted(names, key=lambda name: -len(name_key(name))):
+        for rest in (key.removeprefix(name_key(name)), key.removesuffix(name_key(name))):
+            if rest != key and "".join(marks := _MARK.findall(rest)) == rest:
+                return positions([name_key(name)], names)[0], set(marks)
+    words = _words(header)
+    bare = " ".join(word for word in words if not _MARK.fullmatch(word))
+    return positions([bare], names)[0], set(words).difference(*map(_words, names))
+
+
+def _in_order(sheet: Sheet, columns: list[Column], names: list[str]) -> list[Column]:
     """By header if every header is one of the names, and else by position, which no header may contradict."""
-    bare = [" ".join(w for w in plain(c.header).split("_") if w not in affixes) for c in columns]
-    whole = positions([column.header for column in columns], names)
-    found = [a if a is not None else b for a, b in zip(whole, positions(bare, names), strict=True)]
+    found = [_read_header(column.header, names)[0] for column in columns]
     if set(found) == set(range(len(names))):
         return [columns[found.index(at)] for at in range(len(names))]
     for at, (column, owner) in enumerate(zip(columns, found, strict=True)):
@@ -243,7 +260,8 @@ def _read_diet(sheet: Sheet, groups: Sequence[str], types: np.ndarray) -> np.nda
     if lacking := [groups[at] for at in np.flatnonzero(types < 1).tolist() if at not in eaters]:
         raise InputError(f"{sheet.name} has no column for {some(lacking)}. Give each consumer's diet.")
     sheet.describe("predators", columns)
-    # The table reader takes last rows without numbers for notes. Here they are food that nothing eats.
-    uneaten = tuple(f"a note below the table ({shown(name)})." for name in (*groups, "Import"))
-    sheet.cells.notices[:] = [notice for notice in sheet.cells.notices if not notice.endswith(uneaten)]
+    # The table reader leaves out last rows without numbers, and names the first. Food that nothing eats
+    # is such a row, and no loss.
+    uneaten = [shown(name) for at, name in enumerate((*groups, "Import")) if at not in rows]
+    sheet.cells.notices[:] = [text for text in sheet.cells.notices if not any(n in text for n in uneaten)]
     return diet

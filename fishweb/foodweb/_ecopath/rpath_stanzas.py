@@ -73,7 +73,39 @@ def read_stanzas(parts: Sheet, species: Sheet, groups: Sequence[str]) -> tuple[S
 
 def _flags(sheet: Sheet, header: str) -> np.ndarray:
     column = sheet.take(sheet.needed(header), header)
-    yes, no = ("true", "t", "1", "yes"), ("false", "f", "0", "no")
+    # Excel saves TRUE and FALSE in its user's language.
+    yes = [
+        "true",
+        "t",
+        "1",
+        "yes",
+        "wahr",
+        "vrai",
+        "verdadero",
+        "verdadeiro",
+        "vero",
+        "waar",
+        "sann",
+        "sant",
+        "sand",
+        "tosi",
+        "prawda",
+    ]
+    no = [
+        "false",
+        "f",
+        "0",
+        "no",
+        "falsch",
+        "faux",
+        "falso",
+        "onwaar",
+        "usann",
+        "falskt",
+        "falsk",
+        "epätosi",
+        "fałsz",
+    ]
     words = ["false" if cell is None else label(cell).lower() for cell in column.cells]
     for at, word in enumerate(words):
         if word not in yes + no:

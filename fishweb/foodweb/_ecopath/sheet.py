@@ -1,9 +1,11 @@
 """One of Rpath's tables, and matching the names in it."""
 
+import contextlib
 import dataclasses
 import difflib
+import itertools
 import os
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from fishweb.foodweb._ecopath.xml_tables import EXPORT_ADVICE
 from fishweb.foodweb._models.ecopath.names import plain
 from fishweb.io._cells import Cells, Column, label, shown
 from fishweb.io._doubts import remarks
+from fishweb.io._encoding import _LATIN_ALPHABETS
 from fishweb.io._numbers import NumberReader
 from fishweb.io._open import open_cells
 from fishweb.io._roles import others
@@ -137,7 +140,22 @@ def positions(names: Sequence[str], groups: Sequence[str]) -> list[int | None]:
         for key in {name_key(group), "x" * (not group[0].isalpha()) + name_key(group)}:
             loose.setdefault(key, []).append(at)
     near = {key: found[0] for key, found in loose.items() if len(found) == 1}
-    return [exact.get(name, near.get(name_key(name))) for name in names]
+
+    def position(name: str) -> int | None:
+        found = (exact.get(form, near.get(name_key(form))) for form in _as_decoded(name))
+        return next((at for at in found if at is not None), None)
+
+    return list(map(position, names))
+
+
+def _as_decoded(name: str) -> Iterator[str]:
+    """A name, and then its bytes in other code pages, since that of each table is guessed apart."""
+    yield name
+    for guessed, other in () if name.isascii() else itertools.permutations(_LATIN_ALPHABETS, 2):
+        with contextlib.suppress(UnicodeError):
+            # A letter that became punctuation would no longer count in the match.
+            if len(name_key(form := name.encode(guessed).decode(other))) >= len(name_key(name)):
+                yield form
 
 
 def not_a_group(name: str, groups: Sequence[str]) -> str:

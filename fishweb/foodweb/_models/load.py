@@ -3,6 +3,7 @@
 import os
 import re
 import runpy
+import shlex
 import sys
 from pathlib import Path
 
@@ -12,6 +13,11 @@ from fishweb.foodweb._models.equations.functions import is_users, place_of
 from fishweb.foodweb._models.file import MOST_BYTES, read_text
 from fishweb.foodweb._models.web import FoodWeb, from_toml
 from fishweb.io._files import read_bytes
+
+# The files of an Ecopath model, and what `fishweb ecopath` needs with each.
+_ECOPATH_INPUTS = dict.fromkeys([".eiixml", ".xml", ".ewemdb", ".eweaccdb"], "") | dict.fromkeys(
+    [".csv", ".xlsx"], " --diet FILE"
+)
 
 
 def baltic() -> FoodWeb:
@@ -26,6 +32,7 @@ def load(path: str | os.PathLike[str]) -> FoodWeb:
     """
     if Path(path).suffix.lower() == ".py":
         return _run(Path(path).expanduser())
+    _refuse_ecopath_input(Path(path))
     text = read_text(Path(path))
     try:
         web = from_toml(text, typed=True)
@@ -33,6 +40,16 @@ def load(path: str | os.PathLike[str]) -> FoodWeb:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return web
+
+
+def _refuse_ecopath_input(path: Path) -> None:
+    suffix = path.suffix.lower()
+    if suffix in _ECOPATH_INPUTS and os.path.isfile(path):
+        raise InputError(
+            f"{path} is not a model file. If it is an Ecopath model, make one with `fishweb ecopath "
+            f"{shlex.quote(str(path))}{_ECOPATH_INPUTS[suffix]} -o web.toml` (fishweb.foodweb.ecopath), "
+            "and give that."
+        )
 
 
 def _run(path: Path) -> FoodWeb:

@@ -1,6 +1,7 @@
 """Rpath's tables, as people save them."""
 
 import contextlib
+import shlex
 import shutil
 from pathlib import Path
 
@@ -102,6 +103,20 @@ def test_columns_go_by_header_where_that_is_known_and_else_by_position(frames, s
         ("diet", lambda t: t.drop(columns="Krill"), "no column for Krill"),
         ("diet", lambda t: t.rename(index={"Seals": "Krill"}), "'Krill' has a row already"),
         ("diet", lambda t: t.rename(columns={"Seals": "Krill"}), "two columns for Krill"),
+        *(
+            (
+                "data",
+                lambda t, own=own: t.set_axis([*t.columns[:10], *own.split()], axis="columns"),
+                "stands where",
+            )
+            for own in (
+                "L_Trawl D_Trawl L_Seine D_Seine",
+                "D_Trawlers D_Seiners F_Trawlers F_Seiners",
+                "TrawlLand TrawlDisc SeineLand SeineDisc",
+                "trawlersdisc seinersdisc a b",
+                "a b Trawlers.landings Seiners.landings",
+            )
+        ),
         ("diet", lambda t: t * 100, "not percentages"),
         ("diet", lambda t: t.T.rename_axis("Predator"), "'Import' is not a group"),
         ("diet", lambda t: t.replace(0.85, -0.85), "column 'Sandeel': -0.85 is negative"),
@@ -131,6 +146,56 @@ def test_columns_go_by_header_where_that_is_known_and_else_by_position(frames, s
 def test_tables_that_could_be_misread_are_refused(role, edit, words, frames):
     with pytest.raises(fw.InputError, match=words):
         fw.foodweb.ecopath(**{**frames, role: edit(frames[role])})
+
+
+@pytest.mark.parametrize("headers", ["L_{} D_{}", "{}Catch {}Disc", "{} {}_discarded_catch"])
+def test_marked_catches_go_by_name_and_a_fleets_own_words_are_no_marks(headers, frames, sea_inputs):
+    fleets = {"Trawlers": "Gear D", "Seiners": "GearF"}
+    marked = [form.format(name) for form in headers.split() for name in reversed(fleets.values())]
+    model = frames["data"].rename(index=fleets).iloc[:, [*range(10), 11, 10, 13, 12]]
+    model.columns = [*model.columns[:10], *marked]
+    inputs = read_rpath(model, frames["diet"]).inputs
+    np.testing.assert_array_equal(
+        [inputs.landings, inputs.discards], [sea_inputs.landings, sea_inputs.discards]
+    )
+
+
+def test_tables_from_excel_in_another_language_and_any_code_pages(frames, sea_inputs, tmp_path):
+    names, paths = {"Juvenile cod": "Torsk (0-1 år)", "Herring": "Sild, små"}, []
+    frames["stanzas"]["Leading"] = ["USANN", "SANN"]
+    for (role, frame), page in zip(frames.items(), ("cp1252", "cp850", "cp1252", "cp1252"), strict=True):
+        paths.append(tmp_path / f"{role}.csv")
+        frame = frame.rename(index=names, columns=names).replace(names)
+        frame.to_csv(paths[-1], sep=";", decimal=",", encoding=page, index=role in ("data", "diet"))
+    paths[2] = fw.TableFile(paths[2], encoding="mac_roman")
+    inputs = read_rpath(*paths).inputs
+    np.testing.assert_array_equal(inputs.diet, sea_inputs.diet)
+    assert inputs.stanzas == sea_inputs.stanzas
+
+
+@pytest.mark.parametrize(
+    ("role", "old", "new"),
+    [("diet", "0.85", "0.5"), ("stanzas", ",0,23,", ",3,23,"), ("stanza_groups", ",1\n", ",50\n")],
+)
+def test_a_fault_is_placed_in_its_own_table(role, old, new, sea_files, tmp_path):
+    (path := tmp_path / "edited.csv").write_text(sea_files[role].read_text().replace(old, new))
+    with pytest.raises(fw.InputError, match=r"edited\.csv: the"):
+        fw.foodweb.ecopath(**{**sea_files, role: path})
+
+
+def test_what_is_given_of_a_pool_is_not_replaced_unsaid(frames):
+    frames["data"].loc["Detritus", ["Biomass", "PB", "EE"]] = 10, 0.01, 0.99
+    warnings = fw.foodweb.ecopath(**frames).warnings
+    assert [text.split()[2] for text in warnings if "given for Detritus" in text] == ["EE", "PB"]
+    frames["data"]["Detritus"] = 0.001
+    assert any("from Detritus than flows in" in text for text in fw.foodweb.ecopath(**frames).warnings)
+
+
+def test_a_table_given_as_a_model_file_leads_to_the_command_that_makes_one(cli, sea_files):
+    shutil.copy(sea_files["data"], "my sea.csv")
+    words = shlex.split(cli("simulate", "--model", "my sea.csv").err.split("`")[1])[1:]
+    assert cli(*(sea_files["diet"] if word == "FILE" else word for word in words)).status == 0
+    assert len(fw.foodweb.load("web.toml").species) == 14
 
 
 def test_the_advice_leads_from_one_table_to_all_four(cli, sea_files, frames, advice):

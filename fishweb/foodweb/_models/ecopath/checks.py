@@ -3,6 +3,8 @@
 import collections
 import itertools
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -28,17 +30,37 @@ _AMOUNT = Range(0, _LARGEST)
 _WORDS = {_ABOVE_ZERO: "a number above 0", _AMOUNT: "a number of 0 or more"}
 
 
+class PartError(InputError):
+    """A fault in a `part` of the model that may have come from a table of its own."""
+
+    part = ""
+
+
+@contextmanager
+def _in_part(part: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        placed = PartError(str(error))
+        placed.part = part
+        raise placed from None
+
+
 def check_inputs(inputs: Inputs) -> None:
     check_size(len(inputs.groups), len(inputs.fleets))
     _check_names(inputs)
     _check_quantities(inputs)
-    _check_diets(inputs)
+    with _in_part("diet"):
+        _check_diets(inputs)
     _check_fates_and_catches(inputs)
     owners = collections.Counter(group for stanzas in inputs.stanzas for group in stanzas.groups)
     for group in (group for group, count in owners.items() if count > 1):
         raise InputError(f"{inputs.groups[group]} is listed as a stanza more than once. Keep one.")
     for stanzas in inputs.stanzas:
-        _check_stanzas(inputs, stanzas)
+        with _in_part("stanzas"):
+            _check_stanzas(inputs, stanzas)
+        with _in_part("stanza_groups"):
+            _check_life_history(stanzas)
 
 
 def _check(value: float, allowed: Range, what: str, otherwise: str = "") -> None:
@@ -149,6 +171,10 @@ def _check_stanzas(inputs: Inputs, stanzas: Stanzas) -> None:
             f"the stanzas of {name} start at {some(first)} months. Start the first at 0, the second at 2 "
             f"or more, and each other later than the one before, up to {MOST_MONTHS // 2:,}."
         )
+
+
+def _check_life_history(stanzas: Stanzas) -> None:
+    name = stanzas.name
     _check(stanzas.k, Range(0, 100, open=True), f"the growth constant K of {name}")
     _check(stanzas.d, Range(0, 1, open=True), f"the exponent d of {name}")
     _check(stanzas.maturity_weight, Range(0, 1), f"the relative weight at maturity of {name}")
