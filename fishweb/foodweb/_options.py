@@ -1,6 +1,6 @@
 """Options that the food-web commands share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fishweb._core.errors import InputError
+from fishweb._core.progress import notice
 from fishweb._core.text import some
 from fishweb._options.parsing import parse_assignments, parse_number, parse_range, parse_values
 from fishweb._options.tables import TableFile
@@ -101,35 +102,64 @@ def default_paths(web: "FoodWeb", form: str) -> tuple[str, ...]:
     return web._model.fishing_paths
 
 
-def _own_axes(web: "FoodWeb") -> dict[str, str]:
-    """The model's default axes, unless one would level values that were set apart. Then two fleets."""
+def _own_axes(web: "FoodWeb", kept: Collection[str]) -> dict[str, str]:
+    """The model's default axes, unless one would undo a `kept` path or level values that were set apart.
+
+    Two fleets then take their place.
+    """
     model = web._model
-    axes = {
-        path: span
-        for path, span in model.default_axes.items()
-        if len({float(web[each]) for each in model.shorthands.get(path, ())}) < 2
-    }
-    fleets = [path for path in model.fishing_paths if path.endswith(".effort")]
+    fixed = {own for path in kept for own in model.shorthands.get(path, [path])}
+
+    def is_open(path: str) -> bool:
+        covered = model.shorthands.get(path, [path])
+        return fixed.isdisjoint(covered) and len({float(web[each]) for each in covered}) < 2
+
+    axes = {path: span for path, span in model.default_axes.items() if is_open(path)}
+    fleets = [path for path in model.fishing_paths if path.endswith(".effort") and is_open(path)]
     if len(axes) < len(model.default_axes) and len(fleets) > 1 and "effort" in axes:
         return dict.fromkeys(fleets[:2], axes["effort"])
+    if model.default_axes and not axes:
+        raise InputError(
+            f"The default grid varies {' and '.join(model.default_axes)}, which have been given values. "
+            "Name what to vary, with --vary PATH=LO:HI:N."
+        )
     return axes
 
 
-def _own_steps(span: str, steps: int) -> str:
+def _own_steps(span: str, steps: int, coarse: bool) -> str:
     """Even steps from 0. A span above 0 is one of ratios, and takes half as many, each by a like factor."""
     steps = min(steps, _MOST_OWN_STEPS)
     low, high = map(float, span.split(":"))
     if low <= 0:
-        return f"{span}:{steps}"
+        return f"{span}:{(steps + 1) // 2 if coarse else steps}"
     count = max(steps // 2, 2)
-    return ",".join(dict.fromkeys(f"{low * (high / low) ** (at / (count - 1)):.2g}" for at in range(count)))
+    # The top of the span is where runs swing most wildly, and so cost most.
+    places = (0, *range(1, count - 1, 2)) if coarse else range(count)
+    return ",".join(dict.fromkeys(f"{low * (high / low) ** (at / (count - 1)):.2g}" for at in places))
 
 
-def parse_grid(vary: Sequence[str] | None, web: "FoodWeb", *, steps: int) -> dict[str, Any]:
-    """The `--vary` options, or else the model's own axes, or the last two species' fishing in `steps`."""
+def parse_grid(
+    vary: Sequence[str] | None,
+    web: "FoodWeb",
+    *,
+    steps: int,
+    kept: Collection[str] = (),
+    long_run: bool = False,
+) -> dict[str, Any]:
+    """The `--vary` options, or else the model's own axes, or the last two species' fishing in `steps`.
+
+    The model's own axes leave alone the `kept` paths, which the user has set or fitted.
+    """
     texts = parse_assignments("--vary", vary, form="PATH=LO:HI:N")
-    texts = texts or {path: _own_steps(span, steps) for path, span in _own_axes(web).items()}
+    coarse = not texts and web._model.is_costly(long_run)
+    texts = texts or {path: _own_steps(span, steps, coarse) for path, span in _own_axes(web, kept).items()}
     texts = texts or dict.fromkeys(default_paths(web, "PATH=LO:HI:N")[:2], f"0:2:{steps}")
+    if coarse:
+        options = " ".join(f"--vary {path}={text}" for path, text in texts.items())
+        notice(
+            "Each run of so large a model can take a second or more, so the default grid is coarse: "
+            f"{options}. Give --vary for another."
+        )
     return {path: parse_values(f"--vary {path}", text) for path, text in texts.items()}
 
 

@@ -132,8 +132,9 @@ def checked_free(web: FoodWeb, free: Any, priors: Any, *, bayes: bool) -> tuple[
         if not low < start < high:
             start = _start_inside(path, start, low, high, prior)
         if bayes and prior is None:
-            flat = f"uniform({low!r}, {high!r})"
-            given[path] = as_prior(flat if high < math.inf else f"lognormal({start!r}, 1)", path)
+            given[path] = as_prior(
+                f"uniform({low}, {high})" if high < math.inf else f"lognormal({start}, 1)", path
+            )
         rows.append((low, high, start))
     low, high, start = np.array(rows).T
     priors = {path: given[path] for path in ranges if path in given}

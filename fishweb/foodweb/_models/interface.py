@@ -139,6 +139,10 @@ class Model(ABC):
         """The paths and spans, as LO:HI, of a sweep that names none. If empty, the fishing rates serve."""
         return {}
 
+    def is_costly(self, long_run: bool) -> bool:
+        """Whether a hundred runs take minutes, so that a default grid must be coarse."""
+        return False
+
     @property
     def example_path(self) -> str:
         """A parameter for a message to name."""

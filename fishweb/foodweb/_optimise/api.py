@@ -10,7 +10,6 @@ from fishweb._core.errors import ComputationError, InputError, check_count, chec
 from fishweb._core.progress import in_parts, progress_bar
 from fishweb._core.threads import parallel_map
 from fishweb.foodweb._calibrate.free import spans
-from fishweb.foodweb._long_run.horizon import default_horizon
 from fishweb.foodweb._models.interface import Model
 from fishweb.foodweb._models.web import (
     FoodWeb,
@@ -128,7 +127,7 @@ def optimise(
             *_search_warnings(swept, best, goal, converged, bool(yearly)),
             *beaten,
             *model.derivative_warnings,
-            *collapse_warnings(near, present, held, default_horizon(model)),
+            *collapse_warnings(model, near, present, held),
             *cautions(web, paths),
         ),
         estimates=pd.DataFrame({"parameter": list(estimates), "estimate": list(estimates.values())}),

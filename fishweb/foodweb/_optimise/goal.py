@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fishweb._core.errors import InputError, check_number
+from fishweb.foodweb._community import TOTAL_YIELD, is_community
 from fishweb.foodweb._models.interface import Model
 from fishweb.foodweb._models.patterns import expanded
 from fishweb.foodweb._models.web import check_output_name
@@ -30,6 +31,8 @@ class Goal:
             maximise = dict.fromkeys(names, 1.0)
         if not isinstance(floors, Mapping | None):
             raise InputError(f"floors is {floors!r}; give a mapping such as {{'cod.adults': 3}}.")
+        if is_community(model):
+            maximise = {"*.yield" if name == TOTAL_YIELD else name: each for name, each in maximise.items()}
         maximise, floors = (expanded(given, model.outputs, "output") for given in (maximise, floors or {}))
         for name in (*maximise, *floors):
             check_output_name(model, name)

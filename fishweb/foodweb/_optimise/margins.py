@@ -5,6 +5,7 @@ import pandas as pd
 
 from fishweb._core.text import some
 from fishweb.foodweb._long_run.horizon import default_horizon, in_words, outcome
+from fishweb.foodweb._models.interface import Model
 from fishweb.foodweb._solvers import status as _status
 from fishweb.foodweb._solvers.batch import Batch
 
@@ -28,16 +29,15 @@ def margins(batch: Batch, rates: np.ndarray, state: np.ndarray) -> pd.DataFrame:
     return table.join(pd.DataFrame(found.collapses.T, columns=names))
 
 
-def collapse_warnings(
-    table: pd.DataFrame, present: dict[str, str], held: str, horizon: int | None
-) -> list[str]:
+def collapse_warnings(model: Model, table: pd.DataFrame, present: dict[str, str], held: str) -> list[str]:
     """`present` has the biomass output of each species at the start. `held` names the first row's rates."""
-    warnings, doomed = [], [species for species in present if table[f"{species}.collapses"][0]]
+    horizon = default_horizon(model)
+    warnings, doomed = [], [species for species in present if table[f"{species}.collapses"].iloc[0]]
     if doomed:
         one = len(doomed) == 1
         sense = f": {'it' if one else 'each'} {in_words(horizon)}" if horizon else " in the long run"
         warnings.append(
-            f"If {held} are kept up, {some(doomed, 20)} collapse{'s' * one}{sense}"
+            f"If {held} are kept up, {some(map(model.label, doomed), 20)} collapse{'s' * one}{sense}"
             + f", however slowly {'it fades' if one else 'they fade'}" * (horizon is None)
             + f". Put a floor under {some(map(present.get, doomed), 3)}, or narrow the ranges."
         )
@@ -47,8 +47,8 @@ def collapse_warnings(
                 zip(lost["parameter"], lost["change"], strict=True), key=lambda row: abs(row[1])
             )
             warnings.append(
-                f"The optimum lies close to a collapse: {species} persists under {held}, but is lost if "
-                f"{path} is {abs(change):.0%} {'higher' if change > 0 else 'lower'}."
+                f"The optimum lies close to a collapse: {model.label(species)} persists under {held}, "
+                f"but is lost if {path} is {abs(change):.0%} {'higher' if change > 0 else 'lower'}."
             )
     unknown = np.count_nonzero(table["status"] != "ok")
     if unknown:

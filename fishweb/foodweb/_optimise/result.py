@@ -7,6 +7,7 @@ import pandas as pd
 
 from fishweb._core.text import some
 from fishweb._result import Result
+from fishweb.foodweb._community import is_community, yields
 from fishweb.foodweb._models.web import FoodWeb, from_toml
 
 _MOST_LISTED = 8
@@ -60,6 +61,8 @@ class Optimum(Result):
         )
         if len(weights := settings["maximise"]) > _MOST_LISTED:
             goal = f"the {'weighted ' * (set(weights.values()) != {1})}sum of {some(weights, 3)}"
+        if is_community(model := self.web._model) and weights == dict.fromkeys(yields(model), 1):
+            goal = "the total yield"
         counted = self.run.tail(settings["counted_years"])
         span = f"years {counted['year'].iloc[0]} to {settings['years']}"
         found = "The largest mean" if self.feasible else "No rates keep the floors. At the nearest, the mean"

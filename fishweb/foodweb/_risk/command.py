@@ -70,7 +70,7 @@ def risk(
 
     web = None if model is None else foodweb.load(model)
     fit = checked_fit(file)
-    axes = parse_grid(vary, fit.web, steps=11)
+    axes = parse_grid(vary, fit.web, steps=11, kept=[*values, *fit.settings["free"]], long_run=True)
     with cluster_client(scheduler) as client:
         result = foodweb.risk(
             fit,

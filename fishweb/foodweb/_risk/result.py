@@ -73,8 +73,9 @@ class Risk(Result):
         for species in self._at_risk:
             chance = data[f"{species}.collapse_probability"].values
             lines.append(
-                f"  {species}: the risk is at most 5% at {(chance <= 0.05).sum():,} of "
-                f"{chance.size:,} points, and over 50% at {(chance > 0.5).sum():,}"
+                f"  {self.web._model.label(species)}: the risk is at most 5% at "
+                f"{(chance <= 0.05).sum():,} of {chance.size:,} points, "
+                f"and over 50% at {(chance > 0.5).sum():,}"
             )
         if safe := len(self.web.species) - len(self._at_risk):
             lines.append(
@@ -99,6 +100,6 @@ class Risk(Result):
         held = "".join(f", with {path} {value:.4g}" for path, value in self.settings["threshold_at"].items())
         found = f"{words(row.estimate)} (95% interval {words(row.lower)} to {words(row.upper)})"
         how = "Held from now on" if self.settings.get("horizon") else "Raised slowly"
-        return f"{how}{held}, {row.parameter} collapses {row.species} at " + (
+        return f"{how}{held}, {row.parameter} collapses {self.web._model.label(row.species)} at " + (
             "an unknown value." if np.isnan(row.estimate) else f"{found}."
         )

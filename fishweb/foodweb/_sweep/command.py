@@ -20,6 +20,7 @@ from fishweb.foodweb._options import (
     cluster_client,
     given,
     load_web,
+    parse_changes,
     parse_grid,
 )
 
@@ -75,7 +76,9 @@ def sweep(
     """
     outputs = outputs_or(outputs, "sweep.nc", "sweep.png")
     web = load_web(model, changes)
-    axes = parse_grid(vary, web, steps=64)
+    # With --relative, a value that is set is the map's reference, and may well lie on an axis.
+    kept = () if relative else parse_changes(changes)
+    axes = parse_grid(vary, web, steps=64, kept=kept, long_run=long_run)
     from fishweb import foodweb
 
     with cluster_client(scheduler) as client:

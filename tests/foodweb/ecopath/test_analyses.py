@@ -7,7 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fishweb as fw
+from fishweb.foodweb._calibrate.free import checked_free
 from fishweb.foodweb._models.patterns import expanded, matching
+from fishweb.foodweb._models.web import cautions
+from fishweb.foodweb._optimise.goal import Goal
 
 TRUTH = {"adult_cod.vulnerability": 4.0, "herring.vulnerability": 1.5, "mackerel.vulnerability": 2.5}
 EFFORT = 1 + 2 * np.sin(np.pi * np.arange(20) / 20) ** 2
@@ -90,6 +93,59 @@ def test_the_best_effort_with_stanzas_is_that_of_plain_runs_from_the_same_cohort
     )
     less, same, more = (run.table.filter(like=".yield").tail(6).sum(axis=1).mean() for run in runs)
     assert best.objective == pytest.approx(same, rel=1e-5) and same > max(less, more)
+
+
+@pytest.mark.parametrize(("span", "prior"), [(None, "lognormal(median=2, log_sd=1)"), ((1.5, 9), "uniform(")])
+def test_a_shorthand_gets_a_default_prior(span, prior, aged):
+    free, _ = checked_free(aged, {"*.vulnerability": span}, None, bayes=True)
+    assert str(free.priors["herring.vulnerability"]).startswith(prior)
+
+
+def test_the_total_yield_can_be_maximised(aged):
+    weights = Goal.checked(aged._model, "total_yield", None).weights
+    assert weights == {f"{name}.yield": 1 for name in aged.species}
+
+
+@pytest.mark.parametrize(
+    ("slip", "meant"),
+    [
+        ("Adult cod.vulnerability", "adult_cod.vulnerability"),
+        ("trawlers.fishing", "trawlers.effort"),
+        ("cod.fishing", "adult_cod.fishing"),
+    ],
+)
+def test_a_mistaken_path_is_answered_with_the_one_meant(slip, meant, aged):
+    with pytest.raises(fw.InputError, match=rf"{meant}\.$"):
+        aged.set({slip: 3})
+    assert aged.set({meant: 3})[meant] == 3
+    with pytest.raises(fw.InputError, match="belongs to the balance"):
+        aged.set({"herring.QB": 3})
+
+
+def test_effort_without_a_catch_is_said_to_do_nothing(frames):
+    def idle(web, *varied):
+        return [text.split()[1] for text in cautions(web, varied) if "does nothing" in text]
+
+    frames["data"][["Seiners", "Seiners.disc"]] = 0
+    web = fw.foodweb.ecopath(**frames).web
+    assert (idle(web, "effort"), idle(web, "seiners.effort")) == ([], ["seiners.effort"])
+    web = fw.foodweb.ecopath(frames["data"].iloc[:15, :10], frames["diet"]).web
+    assert (idle(web), idle(web.set({"effort": 2}))) == ([], ["effort"])
+
+
+def test_a_run_warns_of_a_stanza_whose_mortality_is_not_its_pb(frames):
+    assert not any("no equilibrium" in text for text in cautions(fw.foodweb.ecopath(**frames).web, ()))
+    frames["stanzas"].loc[1, "Z"] += 0.2
+    assert "not their PB: Adult cod (+20% a year)" in cautions(fw.foodweb.ecopath(**frames).web, ())[0]
+
+
+@pytest.mark.slow
+def test_the_loss_stills_a_stanza_that_accumulates_in_both_tables(frames):
+    frames["stanza_groups"]["BAB"] = 0.05
+    frames["data"]["BioAcc"] = np.where(frames["data"].index == "Adult cod", 0.02, 0)
+    web = fw.foodweb.ecopath(**frames).web
+    drifted, held = (last_year(web, {"accumulation_loss": loss}, 10)["adult_cod"] for loss in (0, 1))
+    assert drifted > 1.1 * held and held == pytest.approx(web["adult_cod.biomass"], rel=1e-3)
 
 
 def test_tipping_refuses_stanzas(aged):

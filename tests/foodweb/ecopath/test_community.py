@@ -52,7 +52,7 @@ def exact_shares():
 @pytest.mark.parametrize(
     "options",
     [
-        {"years": 1500},
+        pytest.param({"years": 1500}, marks=pytest.mark.slow),
         pytest.param({"long_run": True}, marks=pytest.mark.slow),
         pytest.param({"years": 1500, "follow": "capacity"}, marks=pytest.mark.slow),
     ],
@@ -72,6 +72,7 @@ def test_totals_equal_their_closed_forms(options, stocks):
     assert all(found.plot(name).axes for name in found.figures())
 
 
+@pytest.mark.slow
 def test_scheduled_fishing_is_stopped_too_and_other_changes_are_kept(stocks):
     schedule = {"effort": [0.2] * 5 + [0.6] * 295, "capacity": [1.0] * 5 + [2.0] * 295}
     found = fw.foodweb.sweep(stocks, {"stock0.fishing": [0.1, 0.2]}, schedule=schedule, progress=False)
@@ -90,6 +91,7 @@ def test_unfished_is_a_run_without_any_fishing(grid, plain_sea):
     assert grid["total_yield"].sel(effort=1).values == pytest.approx(3.43, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_summary_figures_and_saved_sweep_speak_of_groups_by_name(grid, tmp_path):
     summary, hardest = grid.summary(), grid.sel(effort=4, vulnerability=2)
     change = float(hardest["adult_cod"] / hardest["adult_cod.unfished"] - 1)
@@ -165,6 +167,39 @@ def test_the_default_sweep_suits_the_model(plain_sea, baltic):
     fitted = plain_sea.set({"seals.vulnerability": 5})
     assert set(parse_grid(None, fitted, steps=64)) == {"trawlers.effort", "seiners.effort"}
     assert [len(values) for values in parse_grid(None, baltic, steps=64).values()] == [64, 64]
+
+
+def test_the_default_grid_does_not_undo_what_is_set(plain_sea):
+    def paths(*kept):
+        return set(parse_grid(None, plain_sea, steps=64, kept=kept))
+
+    assert paths("vulnerability") == paths("seals.vulnerability") == {"trawlers.effort", "seiners.effort"}
+    assert paths("effort") == {"vulnerability"}
+    assert paths("trawlers.effort", "vulnerability") == {"effort"}
+    assert paths("handling") == {"effort", "vulnerability"}
+    with pytest.raises(fw.InputError, match="--vary"):
+        paths("effort", "vulnerability")
+
+
+@pytest.mark.slow
+def test_a_sweep_keeps_the_vulnerability_that_its_warning_suggests(cli, plain_sea):
+    plain_sea.save("sea.toml")
+    advice = re.search(r"--set vulnerability=\d+", cli("simulate", "--model", "sea.toml").err)[0].split()
+    assert cli("sweep", "--model", "sea.toml", "--years", "1", *advice).status == 0
+    point = fw.load("sweep.nc").sel({"trawlers.effort": 3, "seiners.effort": 1})
+    run = fw.foodweb.simulate(plain_sea.set({"vulnerability": 10, "trawlers.effort": 3}), years=1)
+    assert point["herring"].item() == pytest.approx(float(run["herring"][0]), rel=1e-3)
+
+
+@pytest.mark.parametrize(("name", "long_run"), [("georges_bank", True), ("ebs72", False)])
+def test_a_costly_model_gets_a_coarse_grid_and_says_so_at_once(name, long_run, real, capsys):
+    web = fw.foodweb.ecopath(**real(name)).web
+    axes = parse_grid(None, web, steps=64, long_run=long_run)
+    assert [len(values) for values in axes.values()] == [9, 4]
+    assert 1 in axes["effort"] and 2 in axes["vulnerability"]
+    again = parse_grid(re.findall(r"--vary (\S+=\S*\d)", capsys.readouterr().err), web, steps=64)
+    np.testing.assert_equal(again, axes)
+    assert not capsys.readouterr().err
 
 
 @pytest.mark.slow

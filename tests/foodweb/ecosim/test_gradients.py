@@ -22,6 +22,7 @@ def assert_close(slopes, expected):
     np.testing.assert_allclose(slopes, expected, rtol=2e-5, atol=2e-6 * np.abs(expected).max())
 
 
+@pytest.mark.slow
 def test_a_batch_of_directions_through_the_cohorts(aged_sea):
     run = TangentRun.of(aged_sea, FREE, 8, {}, 4096)
     assert_close(run.slopes(AT[None], 1e-9)[1][0], differences(lambda x: run.run(x, 1e-10)[0].outputs, AT))

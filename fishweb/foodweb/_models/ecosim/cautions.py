@@ -57,6 +57,22 @@ def about_balance(flows: Flows) -> Iterator[str]:
         )
 
 
+def about_idle_effort(flows: Flows, values: Values, varied: Collection[str]) -> Iterator[str]:
+    b = flows.balanced
+    catches = (b.landings + b.discards).sum(axis=0)
+    idle = [
+        f"{fleet}.effort" for fleet, any_catch in zip(b.fleet_paths, catches, strict=True) if not any_catch
+    ]
+    changed = [
+        path for path in ["effort"] * (not catches.any()) + idle if path in varied or values[path] != 1
+    ]
+    if changed:
+        yield (
+            f"Changing {some(changed)} does nothing, as effort multiplies the balanced year's catch, "
+            "and there is none. To fish a group, give its GROUP.fishing, a mortality per year."
+        )
+
+
 def about_drift(flows: Flows, values: Values, varied: Collection[str]) -> Iterator[str]:
     b, living = flows.balanced, flows.living
     taken_out = 0 if "accumulation_loss" in varied else values["accumulation_loss"]
@@ -75,3 +91,8 @@ def about_drift(flows: Flows, values: Values, varied: Collection[str]) -> Iterat
         )
     if groups := listed(unexplained):
         yield f"{opening}the diets of these groups do not sum to 1: {groups}. Correct those diets."
+    excess = np.zeros(living)
+    for stanzas in b.inputs.stanzas:
+        excess[list(stanzas.groups)] = stanzas.mortality - b.pb[list(stanzas.groups)]
+    if groups := listed(excess):
+        yield f"{opening}the mortality Z of these stanzas is not their PB: {groups}. Make the two equal."

@@ -31,9 +31,8 @@ class Flows:
         self.landed, self.discarded = b.landings / b.biomass[:, None], b.discards / b.biomass[:, None]
         self.accumulation_rate = b.accumulation / b.biomass
         for stanzas in b.inputs.stanzas:
-            groups = list(stanzas.groups)
-            own = self.accumulation_rate[groups]
-            self.accumulation_rate[groups] = np.where(own == 0, stanzas.accumulation_rate, own)
+            # A stanza's own lessens its deaths, and the species' steepens its ages, so they add.
+            self.accumulation_rate[list(stanzas.groups)] += stanzas.accumulation_rate
         too_fast = ~alive & (b.pb > max(POOL_TURNOVER, b.pb[alive].max()))
         self.pace = np.where(too_fast, POOL_TURNOVER / np.where(too_fast, b.pb, 1), 1)
 

@@ -15,6 +15,7 @@ from fishweb._core.text import some
 from fishweb.foodweb._models.ecopath.balance import Balanced
 from fishweb.foodweb._models.ecopath.document import as_document
 from fishweb.foodweb._models.ecopath.inputs import PRODUCER
+from fishweb.foodweb._models.ecopath.names import plain
 from fishweb.foodweb._models.ecosim import cautions, parameters
 from fishweb.foodweb._models.ecosim.cohorts import MONTHS
 from fishweb.foodweb._models.ecosim.equations import Equations
@@ -23,6 +24,8 @@ from fishweb.foodweb._models.ecosim.parameters import Family
 from fishweb.foodweb._models.interface import Model, Range, Rates, Values
 
 _MOST_UNROLLED = 40_000  # Operations in the rates. The lanes compile so many in about ten seconds.
+_MOST_CHEAP = 40  # Living groups. With more, cohorts, foraging time or the long run cost a second a point.
+_OF_BALANCE = {"pb", "qb", "ee", "pq", "accumulation", "unassimilated", "diet", "landings", "detritus_import"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -150,8 +153,12 @@ class Ecosim(Model):
 
     @property
     def default_axes(self) -> dict[str, str]:
-        fishing = {"effort": "0:4"} if self.flows.balanced.fleets else {self.fishing_paths[0]: "0:2"}
+        fished = (self.flows.landed + self.flows.discarded).any()
+        fishing = {"effort": "0:4"} if fished else {self.fishing_paths[0]: "0:2"}
         return fishing | ({"vulnerability": "1.5:9.5"} if "vulnerability" in self.shorthands else {})
+
+    def is_costly(self, long_run: bool) -> bool:
+        return self.flows.living > _MOST_CHEAP and bool(long_run or self.memory or self.adjusting)
 
     def allowed(self, path: str) -> Range:
         return self._family_of[path].allowed
@@ -167,11 +174,28 @@ class Ecosim(Model):
         if food in self._names and (links := self.shorthands.get(f"{eater}.vulnerability")):
             foods = (link.rpartition(".")[2] for link in links)
             raise InputError(f"{eater} does not eat {food}. It eats {some(foods, 20)}.")
+        self._check_meaning(path)
         if path.endswith("foraging_adjustment") and self.extended([path])[0] is not self:
             raise InputError(
                 f"{path} needs foraging time to be a state of the model, and it is not yet. "
                 f"To make it one, give --set {path}=0 (web.set) as well."
             )
+
+    def _check_meaning(self, path: str) -> None:
+        """Refuse, with what was meant, a path whose nearest spelling would mislead."""
+        b, (owner, _, key) = self.flows.balanced, path.partition(".")
+        if owner in (*self._names, *b.fleet_paths) and key.partition(".")[0].lower() in _OF_BALANCE:
+            raise InputError(
+                f"{path} belongs to the balance, and is no parameter of a run. Change it in the model file."
+            )
+        if key == "fishing" and owner in b.fleet_paths:
+            raise InputError(f"{owner} is a fleet. To change its fishing, give {owner}.effort.")
+        for stanzas in b.inputs.stanzas:
+            own = [name for at in stanzas.groups if (name := f"{self._names[at]}.{key}") in self.settable]
+            if plain(stanzas.name) == plain(owner) and own:
+                raise InputError(f"{stanzas.name} has stanzas, each with its own {key}. Give {some(own)}.")
+        for own in (own for own in self.settable if plain(own) == plain(path)):
+            raise InputError(f"Unknown parameter {path!r}. As a path, it is spelt {own}.")
 
     def extended(self, paths: Collection[str]) -> tuple["Ecosim", dict[str, float]]:
         eaters = np.flatnonzero(self.flows.balanced.types < PRODUCER).tolist()
@@ -262,6 +286,7 @@ class Ecosim(Model):
         return (
             *cautions.about_balance(self.flows),
             *cautions.about_drift(self.flows, values, varied),
+            *cautions.about_idle_effort(self.flows, values, varied),
             *cautions.about_vulnerability(self._families["vulnerability"], values, varied),
             *cautions.about_shorthands(self.shorthands, values, varied),
         )
