@@ -144,6 +144,7 @@ def test_fishing_under_another_name_gives_no_unfished_biomass():
     assert all(found.plot(name).axes for name in found.figures())
 
 
+@pytest.mark.slow
 def test_a_run_says_who_gains_loses_and_falls_first(plain_sea, tmp_path):
     run = fw.foodweb.simulate(plain_sea.set({"effort": 4, "vulnerability": 2}), years=20)
     shares = {name: np.asarray(run[name] / plain_sea[f"{name}.biomass"]) for name in plain_sea.species}

@@ -101,6 +101,7 @@ def test_the_web_is_drawn_by_trophic_level(sea):
     assert_legible(sea)
 
 
+@pytest.mark.slow
 def test_no_two_of_87_names_overlap(shared):
     assert_legible(
         fw.foodweb.ecopath(shared / "ecopath" / "models" / "WGOA_9May2025.eiixml", scenario="none")
