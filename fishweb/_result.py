@@ -187,6 +187,8 @@ class Result(ABC):
 
 def load(path: str | os.PathLike[str]) -> Any:
     """Reopen a saved `.nc` result as the object that wrote it."""
+    if Path(path).suffix.lower() == ".toml":
+        raise InputError(f"{path} is not a saved result. Open a model file with fishweb.foodweb.load.")
     return read_result(path)._as_returned()
 
 

@@ -22,6 +22,7 @@ _GROUP_FEATURES = {
     "RiskTime": (0, "The effect of predators on foraging time"),
     "QmQo": (1, "Density-dependent catchability"),
     "AdditivePredMort": (1, "Predation that is only partly additive"),
+    "FishMortMax": (1000, "A cap on fishing mortality"),
     "FtimeMax": (2, "A largest foraging time other than 2"),
 }
 _TABLE_FEATURES = {

@@ -185,6 +185,8 @@ def as_float(value: Any) -> Array:
 
 def check_web(web: Any) -> Model:
     if not isinstance(web, FoodWeb):
+        if isinstance(getattr(web, "web", None), FoodWeb):
+            raise InputError(f"web is a result, of the kind {type(web).__name__}. Give its .web instead.")
         raise InputError(
             f"web is a {type(web).__name__}; give one from fishweb.foodweb.baltic, load or from_equations."
         )

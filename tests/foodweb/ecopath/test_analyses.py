@@ -185,3 +185,10 @@ def test_twenty_vulnerabilities_of_the_bering_sea_are_recovered_or_named(shared)
     assert fit.converged and len(known) >= 12
     assert known["truth"].between(known["lower"], known["upper"]).sum() >= len(known) - 2
     assert fit.undetermined and all(path in " ".join(fit.warnings) for path in fit.undetermined)
+
+
+def test_a_balance_or_a_model_file_in_the_wrong_place_is_told_its_way(sea):
+    with pytest.raises(fw.InputError, match=r"Give its \.web"):
+        fw.foodweb.simulate(sea)
+    with pytest.raises(fw.InputError, match=r"fishweb\.foodweb\.load"):
+        fw.load(fw.datasets.path("lake"))

@@ -125,6 +125,7 @@ def test_accumulation_and_migration_enter_the_balance(cells, taken, words, table
         ("SomethingNew", {"ID": 1}, "the table 'SomethingNew'"),
         ("EcosimScenario", {"NutBaseFreeProp": 0.5}, "nutrient limitation"),
         ("EcosimScenarioGroup", {"SwitchPower": 1}, "switching power is not modelled.* Seals"),
+        ("EcosimScenarioGroup", {"FishMortMax": 2}, "cap on fishing mortality is not modelled.* Seals"),
         ("Stanza", {"FixedFecundity": True}, "Fixed fecundity is not modelled.* Cod"),
         ("EcopathCatch", {"Price": 4}, "prices"),
     ],
