@@ -35,7 +35,7 @@ def estimates(result: Calibration) -> Figure:
             panel.plot(rows["estimate"][chosen], places[chosen], "o", color=BLUE, mfc=face, label=words)
     panel.set_yticks(places, [label(path, guess) for path in paths])
     panel.set(xlabel="Value", ylim=(len(paths) - 0.5, -0.5))
-    if (rows["estimate"] > 0).all():
+    if (rows["estimate"].to_numpy() > 0).all():
         panel.set_xscale("log")
         panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         panel.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())

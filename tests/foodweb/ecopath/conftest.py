@@ -172,7 +172,7 @@ def ewe_tables():
             "EcosimScenario": [{"ScenarioID": number, "ScenarioName": name} for number, name in numbered],
             "EcosimScenarioGroup": [
                 {"ScenarioID": number, "GroupID": ids[at - 1], "EcopathGroupID": ids[at], "FtimeAdjust": 0}
-                | {"CmCo": 1000, "Pbmaxs": 2, "SwitchPower": 0}
+                | {"CmCo": 1000, "Pbmaxs": 2, "SwitchPower": 0, "FishMortMax": 1000}
                 for number, _ in numbered
                 for at in range(count)
             ],
