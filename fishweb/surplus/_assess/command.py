@@ -1,6 +1,7 @@
 """`fishweb surplus assess`."""
 
 import dataclasses
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -200,6 +201,11 @@ def assess(
 
 
 def _values(flag: str, text: str | None) -> list[float] | None:
+    if grouped := re.search(r"(?<![\d.])[1-9]\d{0,2},0\d\d(?!\d)", text or ""):
+        raise InputError(
+            f"{flag}: commas separate the values, so {grouped[0]} would be two. Write it as "
+            f"{grouped[0].replace(',', '')}."
+        )
     return None if text is None else parse_values(flag, text).tolist()
 
 

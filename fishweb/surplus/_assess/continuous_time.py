@@ -1,6 +1,7 @@
 """An assessment by the continuous-time model: from a stock's records to that model, and back to a result."""
 
 import dataclasses
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,9 @@ from fishweb.surplus._assess.reading.records import (
 from fishweb.surplus._assess.result import Assessment
 from fishweb.surplus._assess.retrospective import diagnostic_warnings
 from fishweb.surplus._assess.start import StartTest, compare_starts, untested
+
+# An index value is an outlier if it is missed by this much on the log scale, and this many times the median.
+_LARGE_MISS, _OUTLYING = 1.0, 7.0
 
 
 class ContinuousModel:
@@ -111,9 +115,10 @@ def assess_continuous(records: Records, method: Method, *, progress: bool) -> As
         *start.warnings,
         *([f"The fit failed: {report.fault}. {remedy}"] if report.fault else []),
         *["There are no standard errors, and so no projections or advice."] * (report.final_state is None),
-        *([] if report.fault else width_warnings(report.estimates)),
+        *([] if report.fault else width_warnings(report.estimates, model.records)),
         *model.notices,
         *report.warnings,
+        *([] if report.fault else _outliers(report.residuals, model.robust)),
         *diagnostic_warnings(report.peels, report.mohn, report.checks),
     ]
     settings = {"indices": list(model.records.indices)}
@@ -136,6 +141,20 @@ def assess_continuous(records: Records, method: Method, *, progress: bool) -> As
         series=series_table(model.records),
         **{name: getattr(report, name) for name in same},
     )
+
+
+def _outliers(residuals: pd.DataFrame, robust: list[str]) -> list[str]:
+    said = []
+    for name, own in residuals.groupby("index", sort=False):
+        misses = np.abs(own["residual"].to_numpy())
+        if name not in robust and misses.max() > max(_LARGE_MISS, _OUTLYING * np.median(misses)):
+            worst = own.iloc[misses.argmax()]
+            said.append(
+                f"The {name} of {worst['year']}, {worst['observed']:g}, is far from the fitted "
+                f"{worst['fitted']:.3g}, which makes all its values seem uncertain. Check it, or allow for "
+                f"outliers with --robust {shlex.quote(str(name))}."
+            )
+    return said
 
 
 def _with_estimated_catches(trajectory: pd.DataFrame, records: Records) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from fishweb.surplus._assess.quantities import reference_points, shape_of
-from fishweb.surplus._assess.scenarios import COLLAPSE, Fishing, Scenarios
+from fishweb.surplus._assess.scenarios import COLLAPSE, NO_INTERMEDIATE_CATCH, Fishing, Scenarios
 from fishweb.surplus._model.dynamics import trajectory
 
 _MOST_DRAWS = 20_000
@@ -44,10 +44,13 @@ class Future:
         size = len(scenarios.intermediate) + scenarios.years, len(current)
         spread = flat(draws.get("process_sd", 0 * draws["r"]))
         self._shocks = spread * np.random.default_rng(seed).normal(size=size)
+        self._status = "ok"
         for catch in scenarios.intermediate:
             run = self._run(Fishing(1, "current F") if catch is None else catch, 1)
             self._biomass, self._year = run.b_ratio[-1] * self._best_biomass, self._year + 1
             self._shocks = self._shocks[1:]
+            if catch and run.short.mean() > 0.5:
+                self._status = NO_INTERMEDIATE_CATCH
 
     def _run(self, option: float | Fishing, years: int) -> _Run:
         K, everywhere = self._K, np.ones((years, len(self._K)))
@@ -104,7 +107,7 @@ class Future:
             run = self._run(option, 1)
             catch = np.median(run.catch) if isinstance(option, Fishing) else option
             middles = [np.median(values) for values in (run.rate, run.f_ratio, *run.b_ratio)]
-            rows.append((name, self._year, catch, *middles, "ok"))
+            rows.append((name, self._year, catch, *middles, self._status))
         columns = ["scenario", "year", "catch", "f", "f_ratio", "start_b_ratio", "end_b_ratio", "status"]
         return pd.DataFrame(rows, columns=columns)
 

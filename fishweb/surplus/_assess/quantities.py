@@ -10,10 +10,12 @@ import xarray as xr
 
 from fishweb.inference import DRAW_DIMS, posterior_table
 from fishweb.surplus._assess.fit import Fit
+from fishweb.surplus._assess.reading.records import Records
 from fishweb.surplus._assess.stock import Stock
 from fishweb.surplus._assess.timing import log_depletion_when_measured, next_log_depletion
 from fishweb.surplus._model.production import b_msy, f_msy
 
+_LONG_UNSEEN = 10
 _WIDE = 5
 
 
@@ -89,14 +91,21 @@ def point_estimates(fit: Fit, stock: Stock, shape: float | None) -> dict[str, fl
     return {str(name): float(value) for name, value in found.items()}
 
 
-def width_warnings(estimates: pd.DataFrame) -> list[str]:
+def width_warnings(estimates: pd.DataFrame, records: Records) -> list[str]:
     """An estimate on one side of B_MSY is easily quoted without the interval that undoes it."""
     lower, upper = estimates.set_index("parameter").loc["B/B_MSY", ["lower", "upper"]]
     if not (lower < 1 < upper and upper > _WIDE * lower):
         return []
+    start = min(rows["year"].to_numpy().min() for rows in records.indices.values())
+    unseen = start - records.catch["year"].to_numpy().min()
     return [
         f"The data hardly tell the status: B/B_MSY may be anywhere from {lower:.2g} to {upper:.2g}. Do not "
         "quote the estimate alone, and see how it moves with the priors and the model."
+        + (
+            f" No index covers the first {unseen} years of catch, so compare --first-year {start} "
+            "--initial-depletion estimate."
+        )
+        * int(unseen >= _LONG_UNSEEN)
     ]
 
 

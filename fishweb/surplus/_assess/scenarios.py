@@ -10,6 +10,7 @@ from fishweb._core.errors import InputError, check_count, check_number
 
 COLLAPSE = 0.2
 """A stock below this share of B_MSY has collapsed. It is a tenth of K on Schaefer's curve."""
+NO_INTERMEDIATE_CATCH = "the stock cannot give the intermediate catch"
 _MOST_OPTIONS = 100
 _MOST_YEARS = 100
 _MOST_INTERMEDIATE = 10

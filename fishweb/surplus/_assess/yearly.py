@@ -216,7 +216,7 @@ def assess_yearly(records: Records, method: Method, *, progress: bool) -> Assess
     warnings = [
         *start.warnings,
         *model.failure(fit),
-        *([] if fit.fault else width_warnings(estimates)),
+        *([] if fit.fault else width_warnings(estimates, model.records)),
         *model.notices,
         *fit.warnings,
         *([] if quantiles is None else prior_warnings(used, quantiles, estimates)),

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fishweb.surplus._assess.continuous.future import Future, Year
 from fishweb.surplus._assess.continuous.report import FinalState
+from fishweb.surplus._assess.scenarios import NO_INTERMEDIATE_CATCH
 
 TRIGGER, LIMIT = 0.5, 0.3
 """Shares of B_MSY. Below the first the target F falls in proportion, and below the second it is zero."""
@@ -42,7 +43,7 @@ def advise(state: FinalState, *, intermediate: Sequence[float | None] = ()) -> p
             for _ in range(_REFINEMENTS):
                 f *= np.exp(advised) / fished(f).catch[0]
         rows = []
-        status = "the stock cannot give the intermediate catch" if start.short[0] else "ok"
+        status = NO_INTERMEDIATE_CATCH if start.short[0] else "ok"
         for scenario, rate in {
             "ICES rule": f,
             "F_MSY": f_msy,

@@ -8,24 +8,30 @@ import pandas as pd
 from fishweb._core.errors import InputError
 from fishweb._core.text import some
 from fishweb.surplus._assess.reading import names
-from fishweb.surplus._assess.reading.records import has_any
+from fishweb.surplus._assess.reading.series import Rows
+from fishweb.surplus._assess.reading.totals import counted_once
 
 COLUMNS = ["year", "start", "length", "value", "se", "factor"]
 
 
-def total_catch(name: str, parts: dict[str, pd.DataFrame], notices: list[str]) -> pd.DataFrame:
-    """`COLUMNS` for each interval, from the first with a catch to the last. NaN is an unknown catch."""
+def total_catch(name: str, parts: dict[str, Rows], notices: list[str], *, chosen: bool) -> pd.DataFrame:
+    """`COLUMNS` for each interval, from the first with a catch to the last. NaN is an unknown catch.
+
+    If the user has `chosen` the parts, their names raise no doubt.
+    """
     fleets = {
-        fleet: _intervals(fleet, rows, notices) for fleet, rows in parts.items() if has_any(rows, "value")
+        fleet: _intervals(fleet, rows, notices)
+        for fleet, rows in parts.items()
+        if not np.isnan(rows["value"]).all()
     }
     fleets = {fleet: rows for fleet, rows in fleets.items() if len(rows)}
-    if not any((rows["value"] > 0).any() for rows in fleets.values()):
+    if not any((rows["value"].to_numpy() > 0).any() for rows in fleets.values()):
         raise InputError(
             f"{name}: there is no catch above zero, so nothing shows the stock's size. Add catches."
         )
-    catch = next(iter(fleets.values())) if len(fleets) == 1 else _summed(name, fleets, notices)
-    known = np.flatnonzero(catch["value"].notna())
-    return catch.iloc[known[0] : known[-1] + 1]
+    catch = next(iter(fleets.values())) if len(fleets) == 1 else _summed(name, fleets, notices, chosen)
+    known = np.flatnonzero(~np.isnan(catch["value"].to_numpy()))
+    return catch if len(known) == len(catch) else catch.iloc[known[0] : known[-1] + 1]
 
 
 def by_year(catch: pd.DataFrame) -> pd.DataFrame:
@@ -45,8 +51,10 @@ def _added(rows: pd.DataFrame, key: str) -> pd.DataFrame:
     return pd.DataFrame(found)
 
 
-def _intervals(fleet: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
-    years = rows["year"].to_numpy()
+def _intervals(fleet: str, given: Rows, notices: list[str]) -> pd.DataFrame:
+    if not given["length"].any() and (np.diff(given["year"]) > 0).all():
+        return _whole_years(given)
+    rows = pd.DataFrame(given)
     if any(rows["length"]):
         rows = rows.loc[rows["length"] > 0].assign(start=rows["year"] + rows["season"]).sort_values("start")
         for year in rows["year"].iloc[1:][
@@ -54,8 +62,6 @@ def _intervals(fleet: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFra
         ]:
             raise InputError(f"The intervals of the {fleet} overlap in {year}. Count each catch once.")
         return _without_part_years(fleet, rows.loc[:, COLUMNS], notices)
-    if (np.diff(years) > 0).all():
-        return _whole_years(rows)
     # Other rows are there for the sake of a survey.
     seasons = np.unique(rows.loc[rows["value"].notna(), "season"])
     rows = rows.loc[rows["season"].isin(list(seasons))].sort_values(["year", "season"])
@@ -78,9 +84,9 @@ def _intervals(fleet: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFra
     return _tiled(fleet, _without_part_years(fleet, rows.loc[:, COLUMNS], notices), notices)
 
 
-def _whole_years(rows: pd.DataFrame) -> pd.DataFrame:
-    years = rows["year"].to_numpy()
-    given = {column: rows[column].to_numpy() for column in COLUMNS[3:]}
+def _whole_years(rows: Rows | pd.DataFrame) -> pd.DataFrame:
+    years = np.asarray(rows["year"])
+    given = {column: np.asarray(rows[column]) for column in COLUMNS[3:]}
     return pd.DataFrame({"year": years, "start": years.astype(float), "length": np.ones(len(years))} | given)
 
 
@@ -110,22 +116,18 @@ def _tiled(fleet: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
     return rows.assign(start=starts, length=ends - starts)
 
 
-def _summed(name: str, fleets: dict[str, pd.DataFrame], notices: list[str]) -> pd.DataFrame:
+def _summed(name: str, fleets: dict[str, pd.DataFrame], notices: list[str], chosen: bool) -> pd.DataFrame:
     intervals = pd.concat(fleets.values()).drop_duplicates(["start", "length"]).sort_values("start")
     if (np.diff(intervals["start"]) < intervals["length"].iloc[:-1] - 1e-6).any():
         notices.append("The parts of the catch have different seasons, so each was first summed by year.")
-        return _summed(name, {fleet: by_year(rows) for fleet, rows in fleets.items()}, notices)
+        return _summed(name, {fleet: by_year(rows) for fleet, rows in fleets.items()}, notices, chosen)
     wide: Any = pd.DataFrame(
         {fleet: rows.set_index("start")["value"] for fleet, rows in fleets.items()}
     ).sort_index()
-    for fleet in wide:
-        others = wide.drop(columns=fleet).sum(axis=1)
-        adds_up = len(fleets) > 2 and np.allclose(wide[fleet].fillna(0), others, rtol=0.005)
-        if adds_up or (names.says_total(fleet) and (wide[fleet].fillna(np.inf) >= 0.995 * others).all()):
-            notices.append(
-                f"{fleet} is the total of {some(wide.columns.drop(fleet))}, so it alone is the catch."
-            )
-            return fleets[fleet]
+    fleets = {fleet: fleets[fleet] for fleet in counted_once(name, wide, notices, chosen=chosen)}
+    if len(fleets) == 1:
+        return next(iter(fleets.values()))
+    wide = wide[list(fleets)]
     ratios = (wide.iloc[:, 0] / wide.iloc[:, 1]).dropna()
     if len(ratios) > 2 and any(np.allclose(ratios, unit, rtol=0.01) for unit in (1e3, 1e-3)):
         raise InputError(

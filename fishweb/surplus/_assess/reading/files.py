@@ -11,16 +11,19 @@ import pandas as pd
 
 from fishweb._core.errors import InputError, check_count, unknown_name
 from fishweb._core.text import some
-from fishweb.io import Table, TableSource
-from fishweb.io._cells import Cells, fold, fold_punctuation, label
+from fishweb.io import Table, TableFile, TableSource
+from fishweb.io._cells import MOST_BYTES, Cells, fold, fold_punctuation, label
+from fishweb.io._files import read_bytes
 from fishweb.io._open import open_cells
 from fishweb.io._select import chosen_stocks
+from fishweb.io._workbook import Workbook
 from fishweb.surplus._assess.reading import names
 from fishweb.surplus._assess.reading.catch import by_year, total_catch
 from fishweb.surplus._assess.reading.layout import Layout, find_layout, first_of, with_year_column
 from fishweb.surplus._assess.reading.records import Records
 from fishweb.surplus._assess.reading.roles import Placed, find_roles
 from fishweb.surplus._assess.reading.series import Reader, Rows, taken
+from fishweb.surplus._assess.reading.timing import with_times_as_numbers
 from fishweb.surplus._assess.reading.whole_file import WholeFile
 
 Sources: TypeAlias = TableSource | Sequence[TableSource] | Mapping[str, TableSource]
@@ -50,15 +53,57 @@ class Files:
         self._indices, self._ignore = _checked_indices(indices), listed(ignore)
         self._columns, self._drop_zeros = _checked_columns(columns), drop_zeros
         self._years = _checked_years(first_year, last_year)
-        sources = _titled(data)
-        self._opened = [
-            (title, self._open(source, title, alone=len(sources) == 1)) for title, source in sources
-        ]
+        self._opened = self._open_all(_titled(data))
         self._whole = [WholeFile(cells) for _, cells in self._opened]
         for role in ("year", "stock", "series", "value"):
             header, first = self._columns.get(role), self._opened[0][1]
             if header and not any(cells.find(header) for _, cells in self._opened):
                 raise first.lacks(f"column {header!r}", f"Choose one with {first.file._mapping(role)}.")
+
+    def _open_all(self, sources: list[tuple[str, TableSource]]) -> list[tuple[str, Cells]]:
+        try:
+            return [(title, self._open(source, title, alone=len(sources) == 1)) for title, source in sources]
+        except InputError:
+            if len(sources) == 1 and (sheets := self._open_sheets(sources[0][1])):
+                return sheets
+            raise
+
+    def _open_sheets(self, source: TableSource) -> list[tuple[str, Cells]]:
+        """The sheets of a workbook that keeps its catch and indices apart. Others are never guessed at."""
+        found, left = [], []
+        for title, sheet in _sheets(source):
+            try:
+                cells = self._open(sheet, title, alone=False)
+            except InputError:
+                if names.purpose(title):
+                    raise
+                left.append(title)
+                continue
+            if self._is_whole(cells, title):
+                return []
+            asked = [*self._indices, *self._columns.get("catch", "catch").split("+")]
+            headers = [column.header for column in cells.columns]
+            if names.purpose(title) or any(map(cells.find, asked)) or any(map(names.says_index, headers)):
+                found.append((title, cells))
+            else:
+                left.append(title)
+        if len(found) < 2:
+            return []
+        if left:
+            found[0][1].notices.append(
+                f"Sheets not used: {some(left, 30)}. To use one, put catch, index or se in its name."
+            )
+        return found
+
+    def _is_whole(self, cells: Cells, title: str) -> bool:
+        """Sheets that each hold a catch and an index are other stocks or other runs, and are never joined."""
+        try:
+            find_roles(
+                [find_layout(cells, title, self._columns, alone=True)], self._columns, self._indices, ()
+            )
+        except InputError:
+            return False
+        return True
 
     def _open(self, source: TableSource, title: str, *, alone: bool) -> Cells:
         roles = ["year", "catch", "stock", *([] if self._indices else ["index"])]
@@ -72,7 +117,7 @@ class Files:
         cells = open_cells(source, {fold_punctuation(name) for name in (*headers, *self._indices)}, check)
         if isinstance(source, pd.DataFrame) and not alone:
             cells.name = f"The DataFrame {title!r}"
-        return with_year_column(cells, self._columns)[0]
+        return with_times_as_numbers(with_year_column(cells, self._columns)[0])
 
     def settings(self) -> dict[str, Any]:
         """The options that narrow the data, where any were given."""
@@ -104,7 +149,8 @@ class Files:
                 f"({some(every)}). Choose one with --stock NAME, or stock=NAME; or take them all with "
                 "--all-stocks, or assess_stocks."
             )
-        for title, cells in self._opened:
+        for (title, every_row), whole in zip(self._opened, self._whole, strict=True):
+            cells = whole.rows_of(self._stock_column(every_row), stock) or every_row
             column = self._stock_column(cells)
             # A file without the column, such as one survey's, belongs to whichever stock is chosen.
             asked = [stock] if stock is not None and (column or not self.stocks()) else None
@@ -121,7 +167,7 @@ class Files:
         tables = list(reader.tables.values())
         name = stock or _file_name(tables[0])
         parts = self._parts(reader, roles.catch, is_catch=True)
-        catch = total_catch(name, {fleet: pd.DataFrame(rows) for fleet, rows in parts.items()}, notices)
+        catch = total_catch(name, parts, notices, chosen="catch" in self._columns)
         if not catch["year"].is_unique and any(one.layout.cells.file.fractional_years for one in roles.catch):
             notices.append("The catch has several rows a year, which were summed.")
             catch = by_year(catch)
@@ -129,6 +175,7 @@ class Files:
             index: _timed(index, rows, notices)
             for index, rows in self._parts(reader, roles.indices, is_catch=False).items()
         }
+        notices += reader.doubts()
         settings = {}
         for layout, table in zip(layouts, tables, strict=True):
             settings[table.name] = self._reading(layout, table, reader)
@@ -237,6 +284,18 @@ def _titled(data: Any) -> list[tuple[str, TableSource]]:
     if not 1 <= len(sources) <= _MOST_FILES:
         raise InputError(f"The data are {len(sources):,} tables; give from 1 to {_MOST_FILES}.")
     return sources
+
+
+def _sheets(source: TableSource) -> list[tuple[str, TableFile]]:
+    """Each sheet, if this is a workbook of which none was chosen."""
+    if isinstance(source, pd.DataFrame):
+        return []
+    file = source if isinstance(source, TableFile) else TableFile(source)
+    path = Path(file.path).expanduser()
+    if file.sheet is not None or path.suffix.lower() not in (".xlsx", ".xlsm"):
+        return []
+    sheets = Workbook(read_bytes(path, most=MOST_BYTES), file).names[:_MOST_FILES]
+    return [(sheet, dataclasses.replace(file, sheet=sheet)) for sheet in sheets]
 
 
 def _title(source: Any, number: int) -> str:

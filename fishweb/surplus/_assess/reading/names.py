@@ -1,5 +1,6 @@
 """What a header, a label or a file's name says of its series."""
 
+import functools
 import re
 
 from fishweb.io._cells import fold_punctuation
@@ -27,7 +28,10 @@ _ERRORS = {
     "cv": r"cvs?",
 }
 _COMPANIONS = _ERRORS | {"stdevfac": "stdevfac|sdfac", "time": "time|timing", "month": "month"}
-COMPANIONS = tuple(_COMPANIONS)
+COMPANIONS = (*_COMPANIONS, "quarter")
+TIMES = ("time", "month", "quarter")
+# These words count only after an index's name, since `quarter 1 survey` and `survey 1st quarter` are indices.
+_DATED = re.compile(r"(?!.*(?:first|second|third|fourth|last|\d(?:st|nd|rd|th)) \w+$)(.+) (quarter|qtr|date)")
 _SPICT = {
     r"obs ?c": "catch",
     r"obs ?i ?(\d*)": r"index\1",
@@ -37,6 +41,7 @@ _SPICT = {
 }
 
 
+@functools.lru_cache(maxsize=4096)
 def words(name: str) -> str:
     """In lower case with single spaces, and with SPiCT's names put into words."""
     spaced = re.sub(r"([a-z])([A-Z])", r"\1 \2", name)
@@ -51,6 +56,7 @@ def same(name: str, other: str) -> bool:
     return words(name).replace(" ", "") == words(other).replace(" ", "")
 
 
+@functools.lru_cache(maxsize=4096)
 def companion(name: str) -> tuple[str, str] | None:
     """For `cpue_se` or `time_index1`, whose it is and which of `COMPANIONS`. A bare `se` has no owner."""
     text = words(name)
@@ -59,6 +65,8 @@ def companion(name: str) -> tuple[str, str] | None:
             rf"(?:{pattern}) (.*)", text
         ):
             return match[1] or "", kind
+    if match := _DATED.fullmatch(text):
+        return match[1], "time" if match[2] == "date" else "quarter"
     return None
 
 
@@ -82,6 +90,24 @@ def says_removals(name: str) -> bool:
 
 def says_discards(name: str) -> bool:
     return bool(re.search("discard|bycatch", words(name)))
+
+
+def says_landings(name: str) -> bool:
+    return bool(re.search("landing|landed", words(name)))
+
+
+def says_official(name: str) -> bool:
+    return bool(re.search(r"(?<![a-z])(official|nominal|reported)(?![a-z])", words(name)))
+
+
+def says_unreported(name: str) -> bool:
+    return bool(re.search("unallocated|unreported|misreported|iuu", words(name)))
+
+
+def says_estimate(name: str) -> bool:
+    """Of a working group's own figure for the whole catch."""
+    own = re.search(r"(?<![a-z])(ices|wg|estimated?|estimates)(?![a-z])", words(name))
+    return bool(own) and not says_discards(name) and not says_unreported(name)
 
 
 def says_total(name: str) -> bool:

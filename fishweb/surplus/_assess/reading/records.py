@@ -14,6 +14,7 @@ from fishweb._core.text import some
 FEWEST_YEARS = 5
 MOST_YEARS = 200
 MOST_INDICES = 20
+_SHORT_YEAR = 1 / 3
 _PERIOD = re.compile(r"(.+):\s*(\d*)\s*(-?)\s*(\d*)")
 
 
@@ -77,9 +78,10 @@ def as_setting(readings: dict[str, Any]) -> dict[str, Any]:
 
 def checked(records: Records, *, beyond_catch: bool) -> Records:
     """Without the indices that cannot be used, and unless `beyond_catch`, cut to the years of catch."""
-    years = records.catch["year"]
-    first, last = int(years.iloc[0]), int(years.iloc[-1])
-    every = np.concatenate([years, *(rows["year"] for rows in records.indices.values() if beyond_catch)])
+    years = records.catch["year"].to_numpy()
+    first, last = int(years[0]), int(years[-1])
+    surveyed = {name: rows["year"].to_numpy() for name, rows in records.indices.items()}
+    every = np.concatenate([years, *(surveyed.values() if beyond_catch else ())])
     if np.ptp(every) >= MOST_YEARS or len(records.indices) > MOST_INDICES:
         span = f"catch runs from {first} to {last}"
         if last - first < MOST_YEARS <= np.ptp(every):
@@ -96,11 +98,12 @@ def checked(records: Records, *, beyond_catch: bool) -> Records:
         )
     notices, kept, seen = [], {}, set()
     for name, whole in records.indices.items():
-        within = np.isin(whole["year"], np.arange(first, last + 2))
+        own = surveyed[name]
+        within = (first <= own) & (own <= last + 1)
         inside = whole if within.all() else whole.loc[within]
         used = whole if beyond_catch and len(inside) else inside
-        covers = f"covers {whole['year'].min()}-{whole['year'].max()}"
-        if len(set(used["year"])) < 2:
+        covers = f"covers {own.min()}-{own.max()}" if len(own) else ""
+        if len(set(own if used is whole else own[within])) < 2:
             found = f"has {len(used)} value{'s' * (len(used) != 1)} in the years of catch, {first}-{last}"
             notices.append(
                 f"The index {name} {found}{f' (it {covers})' * (len(whole) > len(used))}, and was left out."
@@ -116,16 +119,29 @@ def checked(records: Records, *, beyond_catch: bool) -> Records:
                 f"The index {name} {covers} but the catch only {first}-{last}, so {len(whole) - len(used)} "
                 "of its values were left out."
                 + f" If fishing began before {first}, set the initial depletion."
-                * int(whole["year"].iloc[0] < first)
+                * int(own[0] < first)
             )
         kept[name] = _with_every_error(f"index {name}", used, notices)
-        seen |= set(inside["year"])
+        seen |= set(own[within])
     if len(seen) < FEWEST_YEARS:
         raise records.error(
             f"only {len(seen)} of the years of catch, {first}-{last}, have an index value; "
             f"at least {FEWEST_YEARS} are needed. {' '.join(notices) or 'Add more years.'}"
         )
+    notices += _short_last_year(records.catch, gaps)
     return records.noting(notices, catch=_with_every_error("catch", records.catch, notices), indices=kept)
+
+
+def _short_last_year(catch: pd.DataFrame, gaps: np.ndarray) -> list[str]:
+    """The last catch sets the present F, and is often reported before its year is over."""
+    years = catch["year"].to_numpy()
+    *before, last = np.bincount(years - years[0], np.nan_to_num(catch["value"].to_numpy()))[-4:]
+    if len(before) < 3 or years[-1] in gaps or not 0 < last < _SHORT_YEAR * min(before):
+        return []
+    return [
+        f"The catch of {years[-1]}, {last:g}, is only {last / min(before):.0%} of the least in the three "
+        "years before, and it sets the present F. If that year is incomplete, leave its catch blank."
+    ]
 
 
 def _with_every_error(name: str, rows: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
@@ -143,8 +159,10 @@ def _with_every_error(name: str, rows: pd.DataFrame, notices: list[str]) -> pd.D
 
 def gap_years(records: Records) -> np.ndarray:
     """The years whose catch is unknown, in whole or in part."""
-    years, unknown = records.catch["year"].to_numpy(), records.catch["value"].isna().to_numpy()
-    return np.union1d(np.setdiff1d(np.arange(years[0], years[-1] + 1), years), years[unknown])
+    years, unknown = records.catch["year"].to_numpy(), np.isnan(records.catch["value"].to_numpy())
+    lacking = np.bincount(years - years[0]) == 0
+    lacking[years[unknown] - years[0]] = True
+    return years[0] + np.flatnonzero(lacking)
 
 
 def doubtful_zeros(records: Records) -> list[int]:

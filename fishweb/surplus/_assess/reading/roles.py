@@ -283,7 +283,7 @@ def _companions(
             before = [slot for slot in slots[: slots.index(one.slot)] if not names.companion(slot.name)]
             alone = [other for other in beside if other in indices]
             near = [other for other in beside if before and other.slot.column is before[-1].column]
-            timed = _kind(one, "") in ("time", "month")
+            timed = _kind(one, "") in names.TIMES
             return next((o.name for o in (alone if len(alone) == 1 and (timed or not near) else near)), None)
         for other in (*beside, *owners):
             if names.same(other.name, stem) or (
@@ -295,7 +295,7 @@ def _companions(
     for one in rest:
         stem, kind = names.companion(one.name) or ("", None)
         owner = kind and is_numeric(one.slot.column) and owner_of(one, stem)
-        if kind and owner and (kind not in ("time", "month") or any(i.name == owner for i in indices)):
+        if kind and owner and (kind not in names.TIMES or any(i.name == owner for i in indices)):
             found.setdefault(owner, {}).setdefault(kind, one)
     for role, header in columns.items():
         if pair := names.companion(role):

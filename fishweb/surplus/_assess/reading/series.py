@@ -14,6 +14,8 @@ from fishweb.surplus._assess.reading.whole_file import WholeFile
 
 _KEY = ["fleet", "year", "season"]
 _LARGEST_LOG_ERROR = 3.0
+# Errors in a series' own unit follow it with this correlation and slope at least, on the log scale.
+_FEWEST_ERRORS, _CLOSE, _STEEP = 8, 0.7, 0.6
 Rows = dict[str, np.ndarray]
 """Columns of equal length. With many stocks, DataFrames here would cost more than the fits."""
 
@@ -34,10 +36,19 @@ class Reader:
     idle: list[Placed] = dataclasses.field(default_factory=list)
 
     def __post_init__(self) -> None:
+        self._unlogged: list[str] = []
         self.tables = {
             id(layout): self._read(layout, file)
             for layout, file in zip(self.layouts, self.files, strict=True)
         }
+
+    def doubts(self) -> list[str]:
+        """About the errors read so far."""
+        return [
+            f"The standard errors in {some(self._unlogged, 20)} rise and fall with their series, as those "
+            "in its own unit do, but were taken as of the log. If they are not, divide them by the series, "
+            "and put cv for se in the header."
+        ] * bool(self._unlogged)
 
     def _role(self, one: Placed) -> str:
         return "catch" if self.roles.catch == [one] and not one.slot.labels else one.slot.column.header
@@ -109,7 +120,8 @@ class Reader:
         errors = np.where(np.isnan(errors), np.sqrt(np.log1p(beside.get("cv", blank) ** 2)), errors)
         # A catch may be exact, but an index's error of 0 only marks the year to which it is scaled.
         errors, factors = np.where(is_catch | (errors > 0), errors, np.nan), beside.get("stdevfac", blank)
-        times = beside.get("time", rows["year"] + (beside.get("month", blank) - 0.5) / 12)
+        season = beside.get("month", 3 * beside.get("quarter", blank) - 1)
+        times = beside.get("time", rows["year"] + (season - 0.5) / 12)
         return rows | {"se": errors, "factor": np.where(factors > 0, factors, np.nan), "time": times}
 
     def _refusal(self, one: Placed, rows: Rows, at: int, is_catch: bool) -> Exception:
@@ -137,6 +149,7 @@ class Reader:
         wrong, meaning = {
             "time": ((values < years.min() - 100) | (values > years.max() + 100), "a time in decimal years"),
             "month": ((values < 1) | (values > 12), "a month"),
+            "quarter": ((values < 1) | (values > 4), "a quarter"),
             "stdevfac": (values < 0, "a factor of the spread"),
             "se": ((values < 0) | (values > _LARGEST_LOG_ERROR), "the standard error of a log"),
             "cv": ((values < 0) | (values > 2 * _LARGEST_LOG_ERROR), "a CV as a fraction"),
@@ -149,4 +162,15 @@ class Reader:
             )
             self.idle.append(other)
             return np.full(len(rows["year"]), np.nan)
+        if kind == "se" and _grows_with(values, rows["value"]):
+            self._unlogged.append(other.name)
         return values
+
+
+def _grows_with(errors: np.ndarray, values: np.ndarray) -> bool:
+    known = (errors > 0) & (values > 0)
+    errors, values = np.log(errors[known]), np.log(values[known])
+    if len(errors) < _FEWEST_ERRORS or not np.ptp(errors) or np.ptp(values) < np.log(2):
+        return False
+    correlation = np.corrcoef(errors, values)[0, 1]
+    return bool(correlation > _CLOSE and correlation * errors.std() > _STEEP * values.std())

@@ -11,7 +11,8 @@ import pandas as pd
 
 from fishweb._core.errors import InputError
 from fishweb.io._cells import Cells, Column, fold, label, shown
-from fishweb.io._numbers import NumberReader, year_of_date
+from fishweb.io._numbers import NumberReader, is_number, year_of_date
+from fishweb.surplus._assess.reading import names
 
 SEASON, LENGTH = "(season)", "(length)"
 """The headers of the columns that `with_seasons` adds, both in years."""
@@ -52,6 +53,25 @@ def with_seasons(
     years = dataclasses.replace(year, cells=_cells(whole))
     columns = [years if column is year else column for column in cells.columns]
     return dataclasses.replace(cells, columns=[*columns, *added])
+
+
+def with_times_as_numbers(cells: Cells) -> Cells:
+    """An index's dates, and its months or quarters in words, such as Nov or Q4, become numbers."""
+
+    def numeric(column: Column) -> Column:
+        owner, kind = names.companion(column.header) or ("", "")
+        filled = [cell for cell in column.cells if cell is not None]
+        if not owner or kind not in names.TIMES or not filled or all(map(is_number, filled)):
+            return column
+        if kind == "time" and all(map(year_of_date, filled)):
+            times = _decimal_years(cells, column)
+            return column if times is None else dataclasses.replace(column, cells=_cells(times))
+        if kind != "time" and all(map(season_number, filled)):
+            numbers = [None if cell is None else season_number(cell) for cell in column.cells]
+            return dataclasses.replace(column, cells=numbers)
+        return column
+
+    return dataclasses.replace(cells, columns=list(map(numeric, cells.columns)))
 
 
 def _cells(values: np.ndarray) -> list[Any]:
