@@ -8,7 +8,9 @@ import fishweb
 from fishweb.surplus._assess.api import assess
 from fishweb.surplus._assess.reading.files import Files
 from fishweb.surplus._assess.reading.records import checked
+from fishweb.surplus._assess.start import untested
 from fishweb.surplus._assess.stock import in_whole_years
+from fishweb.surplus._assess.yearly import YearlyModel
 
 
 @pytest.fixture(scope="session")
@@ -37,6 +39,12 @@ def fit():
         return assess(data, **settings | options)
 
     return run
+
+
+@pytest.fixture
+def one_fit(monkeypatch):
+    """For tests of the main fit alone. The refit with a free start would compile a second model."""
+    monkeypatch.setattr(YearlyModel, "check_start", lambda *_, **__: untested())
 
 
 @pytest.fixture(scope="session")

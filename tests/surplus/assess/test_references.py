@@ -26,6 +26,7 @@ def fit(shared, stock, **options):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("stock", ["albacore", "hake", "lobster"])
+@pytest.mark.usefixtures("one_fit")
 def test_polacheck_optima(shared, stock):
     result, table = fit(shared, stock, errors="observation", replicates=50)
     exact = reference(shared, "refit", stock, "schaefer_obs_error")["value"]
@@ -38,6 +39,7 @@ def test_polacheck_optima(shared, stock):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("one_fit")
 def test_meyer_and_millar_albacore(shared):
     result, table = fit(shared, "albacore", priors=MEYER_MILLAR_PRIORS)
     published = reference(shared, "reference", "albacore", "meyer_millar")["value"].rename(NAMES)
