@@ -96,7 +96,9 @@ def _assumptions(result: Any) -> str:
             index=False
         ):
             flat = upper > _FLAT * lower > 0 or math.isinf(upper)
-            spread = "very wide" if flat else f"95% from {number(lower)} to {number(upper)}"
+            spread = "very wide, " * flat + f"95% from {number(lower)} to {number(upper)}"
+            if math.isinf(upper) or (flat and settings["errors"] == "continuous"):
+                spread = "very wide"
             spread += " (default)" * default
             lines.append(f"{f'{stem} of each index' if alike else name} ~ {prior}, {spread}")
     has_prior = "initial_depletion" in result.priors["parameter"].tolist()
