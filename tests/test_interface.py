@@ -82,9 +82,9 @@ def example_facts():
     )
 
 
-def result_facts(result):
-    """What the command of this kind's sample gives. The main table's new columns go at its end."""
-    name = f"result {result.kind}:"
+def result_facts(sample, result):
+    """What the command of this sample gives. The main table's new columns go at its end."""
+    name = f"result {sample}:"
     yield from (f"{name} column {position:02} is {column}" for position, column in enumerate(result.table))
     yield from (f"{name} setting {setting}" for setting in result.settings)
     yield from (f"{name} figure {figure}" for figure in result.figures())
@@ -104,8 +104,8 @@ def pinned():
 
 def pin(*, anew):
     facts = static_facts() | (set() if anew or not SNAPSHOT.exists() else pinned())
-    for path in SAMPLES["FOLDER"].glob("*.nc"):
-        facts.update(result_facts(read_result(path)))
+    for path in SAMPLES["stored"]("*.nc"):
+        facts.update(result_facts(path.stem, read_result(path)))
     SNAPSHOT.write_text("".join(f"{fact}\n" for fact in sorted(facts)), encoding="utf-8")
 
 
@@ -122,7 +122,7 @@ def test_a_new_result_has_the_promised_columns_tables_and_figures(kind, tmp_path
     SAMPLES["analyse"](kind, "new.nc")
     promised = {fact for fact in pinned() if fact.startswith(f"result {kind}:")}
     assert promised
-    assert sorted(promised - set(result_facts(read_result("new.nc")))) == []
+    assert sorted(promised - set(result_facts(kind, read_result("new.nc")))) == []
 
 
 @pytest.mark.parametrize(

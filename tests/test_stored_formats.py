@@ -43,7 +43,8 @@ def numbers(text):
 
 def test_every_kind_of_result_has_a_sample():
     kinds = {kind for name in _result._METHODS for kind in import_module(f"fishweb.{name}._kinds").KINDS}
-    assert kinds == {path.stem for path in SAMPLES["FOLDER"].glob("*.nc")} == set(SAMPLES["COMMANDS"])
+    assert {path.stem for path in SAMPLES["stored"]("*.nc")} == set(SAMPLES["COMMANDS"])
+    assert kinds == {name.partition("-")[0] for name in SAMPLES["COMMANDS"]}
 
 
 @each_sample
@@ -75,13 +76,18 @@ def test_a_stored_posterior_reaches_arviz():
 
 @pytest.mark.parametrize(
     ("kind", "columns"),
-    [("foodweb.simulate", r"\."), ("age.project", "noise_free"), ("mar.limits", "^(lower|upper)$")],
+    [
+        ("foodweb.simulate", r"\."),
+        ("foodweb.sweep-ecopath", "^total_yield"),
+        ("age.project", "noise_free"),
+        ("mar.limits", "^(lower|upper)$"),
+    ],
 )
 def test_a_model_scenario_or_matrix_file_means_what_it_meant(kind, columns, cli):
-    for path in FIRST.glob("*.toml"):
+    for path in SAMPLES["stored"]("*.toml"):
         shutil.copy(path, path.name)
     assert cli(*shlex.split(SAMPLES["COMMANDS"][kind]), "-o", "now.csv").status == 0
-    then = pd.read_csv(FIRST / f"{kind}.csv").filter(regex=columns)
+    then = pd.read_csv(*SAMPLES["stored"](f"{kind}.csv")).filter(regex=columns)
     assert then.size
     np.testing.assert_allclose(pd.read_csv("now.csv")[then.columns], then, rtol=1e-5)
 

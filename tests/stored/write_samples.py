@@ -19,11 +19,9 @@ from fishweb.cli._app import run
 from fishweb.io._store import FORMAT_VERSION
 
 HERE = Path(__file__).resolve().parent
-FOLDER = HERE / f"format-{FORMAT_VERSION}"
-# Files that users write by hand, each a copy of an example.
-INPUTS = {"model.toml": "lake", "scenarios.toml": "riga", "matrices.toml": "baltic-mar"}
+RELEASED, FOLDER = (HERE / f"format-{FORMAT_VERSION}{suffix}" for suffix in ("", "-added"))
 SHORT_CHAINS = "--chains 2 --draws 10 --warmup 150"
-# A sample is named after its kind. A command may read the samples before it.
+# A sample is named after its kind, and any variant after a hyphen. A command may read the samples before it.
 COMMANDS = {
     "foodweb.simulate": "simulate --model model.toml --years 5 --samples 3",
     "foodweb.sweep": "sweep --model model.toml --vary perch.fishing=0:2:65 --years 5 --checkpoint checkpoint",
@@ -33,9 +31,18 @@ COMMANDS = {
     "foodweb.risk": "risk foodweb.calibrate.nc --vary cod.fishing=0.2,1.5 --draws 10 --no-threshold",
     "foodweb.optimise": "optimise --model model.toml --free perch.fishing=0:2 --maximise perch.yield "
     "--years 10",
+    "foodweb.ecopath": "ecopath sea_model.csv --diet sea_diet.csv --stanzas sea_stanzas.csv "
+    "--stanza-groups sea_stanza_groups.csv -o ecopath.toml",
+    "foodweb.sweep-ecopath": "sweep --model ecopath.toml --vary effort=1,4 --years 3",
+    "foodweb.simulate-equations": "simulate --model equations.py --years 3",
+    "foodweb.evaluate": "evaluate --vary cod.rule.target=0.3,0.9 --set cod.recruitment_sd=0.5 --replicates 4 "
+    "--years 5 --samples 2",
     "surplus.fit": "surplus fit two_stocks.csv --covariate prey",
     "surplus.power": "surplus power two_stocks.csv --covariate prey --theta 0.5 --additive --replicates 5",
     "surplus.assess": f"surplus assess simulated_stock.csv --peels 1 --years 2 {SHORT_CHAINS}",
+    "surplus.assess-continuous": "surplus assess simulated_stock.csv --errors continuous --peels 1 --years 2 "
+    "--fishing msy",
+    "surplus.assess_stocks": "surplus assess four_stocks.csv --errors continuous --all-stocks",
     "mar.fit": "mar fit simulated-mar.csv --series cod,sprat --search --replicates 5",
     "mar.limits": "mar limits matrices.toml --grid 3",
     "age.check": "age check simulated_index.dat",
@@ -51,10 +58,14 @@ COMMANDS = {
 }
 
 
+def stored(pattern):
+    return [*RELEASED.glob(pattern), *FOLDER.glob(pattern)]
+
+
 def analyse(kind, *outputs):
     """Run a sample's command in the current folder, beside the examples and the other samples."""
     for path in [
-        *FOLDER.glob("*.*"),
+        *stored("*.*"),
         *(p for name in fw.datasets.describe() for p in fw.datasets.files(name)),
     ]:
         shutil.copy(path, path.name)
@@ -71,25 +82,21 @@ def write_sample(kind):
         analyse(kind, *(f"new{suffix}" for suffix in suffixes))
         for suffix in suffixes:
             shutil.copy(f"new{suffix}", FOLDER / f"{kind}{suffix}")
-        if Path("checkpoint").is_dir():
-            shutil.rmtree(FOLDER / "checkpoint", ignore_errors=True)
-            shutil.copytree("checkpoint", FOLDER / "checkpoint")
+        if kind == "foodweb.ecopath":
+            shutil.copy("ecopath.toml", FOLDER)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    names = [*INPUTS, *COMMANDS, "interface"]
+    names = [*(kind for kind in COMMANDS if not (RELEASED / f"{kind}.nc").exists()), "interface"]
     parser.add_argument("--overwrite", nargs="*", metavar="NAME", help=f"all, or some of {', '.join(names)}")
     asked = parser.parse_args().overwrite
     if unknown := set(asked or ()) - set(names):
         parser.error(f"there is no sample {', '.join(unknown)}")
     anew = names if asked == [] else asked or []
     FOLDER.mkdir(exist_ok=True)
-    for name, example in INPUTS.items():
-        if name in anew or not (FOLDER / name).exists():
-            shutil.copy(fw.datasets.path(example), FOLDER / name)
     for kind in COMMANDS:
-        if kind in anew or not (FOLDER / f"{kind}.nc").exists():
+        if kind in anew or not stored(f"{kind}.nc"):
             write_sample(kind)
     runpy.run_path(str(HERE.parent / "test_interface.py"))["pin"](anew="interface" in anew)
 
