@@ -127,6 +127,11 @@ def _codes(values: np.ndarray) -> np.ndarray:
     return candidates & (apart | (wrong_sign & (values < 0)) | twice)
 
 
+def _ratio(log: float) -> float:
+    """Two numbers that a float can hold may have a ratio that it cannot."""
+    return math.exp(min(max(log, -700), 700))
+
+
 def _large_jump(usual: Any) -> Any:
     return np.maximum(_LARGE, 4 * usual)
 
@@ -145,7 +150,7 @@ def _slips(logs: np.ndarray, *, signed: bool) -> list[_Slip]:
     if signed:  # Such a series passes close to zero, so only its largest value can be judged.
         second, largest = np.argsort(logs)[-2:]
         excess = logs[largest] - logs[second]
-        return [_Slip(int(largest), math.exp(excess), False)] * bool(excess > math.log(30))
+        return [_Slip(int(largest), _ratio(excess), False)] * bool(excess > math.log(30))
     large, found, explained = _large_jump(usual), [], set()
     jumps = np.flatnonzero(np.abs(steps) > _least_jump(usual))
     for at in np.union1d(jumps, jumps + 1).tolist():
@@ -157,10 +162,10 @@ def _slips(logs: np.ndarray, *, signed: bool) -> list[_Slip]:
         alone = len(rises) == 2 and (sign * (logs[at] - np.delete(logs, at))).min() > math.log(3)
         beside_spike = len(rises) == 1 and abs(logs[at] - logs[2 if at == 0 else -3]) < _SMALL
         if not beside_spike and (least > large or (alone and least > 10 * usual)):
-            found.append(_Slip(at, math.exp(rises.mean()), False))
+            found.append(_Slip(at, _ratio(rises.mean()), False))
             explained |= {at - 1, at}
     found += [
-        _Slip(int(at) + 1, math.exp(steps[at]), True)
+        _Slip(int(at) + 1, _ratio(steps[at]), True)
         for at in np.flatnonzero(np.abs(steps) > large)
         if at not in explained
         and abs(np.median(logs[at + 1 : at + 4]) - np.median(logs[max(at - 2, 0) : at + 1])) > large

@@ -126,3 +126,9 @@ def test_units_that_a_table_states_are_compared(tmp_path, text, columns, words):
 def test_a_slip_shows_in_a_level_series_but_a_schedule_of_levels_passes():
     assert "in 2019 is about 1,000 times" in notices(np.where(YEARS == 2019, 200, 0.2))[0]
     assert notices(np.where(YEARS == 2000, 2, 0.01)) == ()
+
+
+def test_a_jump_too_large_for_a_float_is_still_named():
+    table = pd.DataFrame({"year": range(2000, 2008), "catch": [1e-300] * 4 + [1e12] * 4})
+    (notice,) = read_roles(table, {"year": "year", "catch": "number"}, key=["year"]).notices
+    assert "from 2004 on" in notice

@@ -150,6 +150,7 @@ def test_one_parameter_raised_and_lowered(visit):
     click(tab, "total: 12 g/m³ at a = 2, direction = down")
 
 
+@pytest.mark.slow
 def test_three_parameters(visit):
     tab = visit(grid({"a": [0.0, 1], "b": [0.0, 1, 2], "c": [0.0, 1, 2, 3]}))
     tab.fill("#slider-2", "3")

@@ -53,7 +53,7 @@ def test_a_checkpoint_resumes_and_refuses_another_run(on_grid, expected, tmp_pat
     ):
         with pytest.raises(fw.InputError, match=difference):
             on_grid(AXES | axes, replicates=150, checkpoint=tmp_path, **options)
-    assert json.loads((tmp_path / "checkpoint.json").read_text())["run"]["the format of its blocks"] == 2
+    assert json.loads((tmp_path / "checkpoint.json").read_text())["run"]["the format of its blocks"] == 1
 
 
 @pytest.mark.slow

@@ -68,6 +68,7 @@ def test_a_killed_run_resumes_and_a_truncated_block_is_recomputed(tmp_path, expe
     assert before.items() <= blocks(tmp_path / "kept").items()
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_long_run_and_leaves_earlier_files_whole(tmp_path):
     (tmp_path / "out.nc").write_text("earlier")
     process = start_and_await_a_block(tmp_path, "--vary", "benthos.max_density=1:3:200")
@@ -79,6 +80,7 @@ def test_ctrl_c_stops_a_long_run_and_leaves_earlier_files_whole(tmp_path):
     assert (tmp_path / "out.nc").read_text() == "earlier"
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_named_and_loses_no_finished_block(tmp_path, lake, expected):
     sweep(lake, VARY, years=YEARS, checkpoint=tmp_path / "kept")
     for name in sorted(blocks(tmp_path / "kept"))[2:]:

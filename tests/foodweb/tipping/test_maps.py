@@ -38,6 +38,7 @@ def test_each_fold_of_a_7_year_cycle_is_listed_once():
     assert found.ranges.query("state == 'persists'")[["lower", "upper"]].values.tolist() == [[2.15, 2.22]]
 
 
+@pytest.mark.slow
 def test_recovery_on_chaos_is_where_the_invasion_rate_changes_sign():
     """However a Ricker stock swings, its mean is 1, so a rare predator grows by 0.5 - fishing."""
     web = yearly(

@@ -41,6 +41,7 @@ def test_a_chain_recovers_on_its_preys_own_cycle_in_any_unit():
     assert len(found.summary().splitlines()) < 16 < len(found.table)
 
 
+@pytest.mark.slow
 def test_a_two_state_range_has_no_false_gap_where_a_branch_breaks_off():
     found = tipping_points(web("perch_roach").set({"perch.fishing": 1.5}), "roach.fishing", (0, 6))
     np.testing.assert_allclose(two_states(found, "perch"), [[0, 0.03829]], atol=1e-5)
@@ -87,7 +88,8 @@ def test_a_stiff_web_has_a_smooth_orbit():
     assert not found.warnings and not found.notes
 
 
-@pytest.mark.parametrize("seed", [34, 55, pytest.param(84, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [34, 55, 84])
 def test_random_webs_agree_with_brute_force(seed):
     model, record = random_web(seed), BRUTE_FORCE[str(seed)]
     found = tipping_points(load(model), f"{record['fished']}.fishing", (0, record["high"]))

@@ -42,9 +42,8 @@ def test_the_baltic_thresholds(diagram, reference):
     np.testing.assert_allclose(two_states[["lower", "upper"]], [[0.431269, 0.482765]], atol=1e-4)
 
 
-@pytest.mark.parametrize(
-    "density", [95, pytest.param(98, marks=pytest.mark.slow), pytest.param(130, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("density", [95, 98, 130])
 def test_every_reference_threshold_across_clupeid_fishing(baltic, reference, density):
     expected = reference("thresholds").query("`clupeid_food.max_density` == @density")
     web = baltic.set({"clupeid_food.max_density": density})

@@ -84,6 +84,7 @@ def test_a_total_among_the_stocks_of_a_long_table_is_left_out(long_table, name):
     assert list(read(table, [name])[0].biomass) == [name]
 
 
+@pytest.mark.slow
 def test_advice_on_columns_works(follow, long_table, wide_table):
     long_table.rename(columns={"exploitation": "F"}).to_csv("long.csv", index=False)
     assert "D[cod,cod]" in follow("'F' looks like fishing", "mar", "fit", "long.csv", *QUICK)[1].out

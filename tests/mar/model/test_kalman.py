@@ -97,9 +97,8 @@ def test_marss_likelihood_at_the_published_estimates(shared, reference, name):
     assert found == pytest.approx(case["published"]["loglik"], abs=1e-4 if before else 0.002)
 
 
-@pytest.mark.parametrize(
-    "name", [name if "5pop" in name else pytest.param(name, marks=pytest.mark.slow) for name in CASES]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CASES)
 def test_marss_optimum(shared, reference, quick_fit, name):
     case = reference("reference")["state_space"][name]
     options = {"process_covariance": "diagonal", "initial": "year-before", **CASES[name]}

@@ -56,6 +56,7 @@ def test_the_ices_rule_cuts_f_in_a_depleted_stock(optimum, aim):
     assert optimum.project(intermediate_catch=catch).advice["catch"][0] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_all_models_give_the_same_tables(optimum, posterior, continuous):
     options = {"catches": [0, 600], "fishing": "current,0.8msy,0.1", "years": 2, "intermediate_years": 2}
     first, *others = (result.project(**options) for result in (optimum, posterior, continuous))

@@ -51,6 +51,7 @@ def test_bootstrap_intervals_cover_the_truth(quick, simulate):
     assert np.mean(covered, 0).min() >= 0.85
 
 
+@pytest.mark.slow
 def test_posterior_covers_the_simulated_truth(posterior):
     rows = posterior.table.set_index("parameter")
     truth = {"r": 0.35, "K": 10_000, "MSY": 875, "q[survey]": 0.03, "process_sd": 0.05}
@@ -66,6 +67,7 @@ def test_catch_unit_scales_the_optimum_exactly(example, optimum, quick):
     np.testing.assert_allclose(ratios, [1000, 1000, 1, 1], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_catch_unit_scales_the_posterior(example, posterior, quick):
     scaled = estimates(quick(example.assign(catch=1000 * example["catch"])))
     ratios = (scaled / estimates(posterior))[["K", "MSY", "r", "B/B_MSY"]]
@@ -89,6 +91,7 @@ def test_prior_that_the_data_contradict_or_cannot_improve_is_reported(example, q
     assert "hardly narrow the prior for r" in " ".join(result.warnings)
 
 
+@pytest.mark.slow
 def test_loo_sees_every_index_value(example, posterior):
     assert posterior.loo().pointwise.size == example[["cpue", "survey"]].count().sum()
 
@@ -105,6 +108,7 @@ def test_index_that_rises_with_catch_fails_openly(example, quick):
     assert "Do not use these numbers: the data do not determine the model" in result.summary()
 
 
+@pytest.mark.slow
 def test_residuals_at_gaps_are_missing_and_not_tested(example, posterior):
     survey = posterior.residuals.query("index == 'survey'").set_index("year")
     observed = example.set_index("year")["survey"].dropna()
@@ -113,6 +117,7 @@ def test_residuals_at_gaps_are_missing_and_not_tested(example, posterior):
     assert posterior.checks["points"].tolist() == [28, 17]
 
 
+@pytest.mark.slow
 def test_kobe_probabilities_count_the_draws(posterior):
     draws = posterior.draws
     biomass = draws["biomass"].sel(year=2024)

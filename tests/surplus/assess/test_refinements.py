@@ -84,6 +84,7 @@ def test_standard_errors_weight_the_likelihood(quick, simulate):
     assert result.nll == pytest.approx(best.fun, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_one_step_residuals_equal_whitening_by_the_joint_covariance(example, posterior):
     middle = posterior.draws.median(["chain", "draw"])
     r, K, sd = (float(middle[name]) for name in ("r", "K", "process_sd"))

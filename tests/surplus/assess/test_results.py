@@ -6,7 +6,7 @@ import fishweb
 from fishweb import InputError
 
 
-@pytest.fixture(scope="module", params=["posterior", "optimum"])
+@pytest.fixture(scope="module", params=[pytest.param("posterior", marks=pytest.mark.slow), "optimum"])
 def saved(request, tmp_path_factory):
     result, path = request.getfixturevalue(request.param), tmp_path_factory.mktemp("fit") / "stock.nc"
     result.save(path)
@@ -42,6 +42,7 @@ def test_projection_starts_in_the_year_after_the_data(optimum):
     assert first["p_below_b_msy"] == pytest.approx((end < K / 2).mean())
 
 
+@pytest.mark.slow
 def test_process_error_keeps_an_unfished_stock_uncertain(posterior, optimum):
     noisy, exact = (fit.project([0], years=100).catch_options.iloc[0] for fit in (posterior, optimum))
     assert exact["end_b_ratio_lower"] == pytest.approx(2, abs=1e-3)
@@ -54,6 +55,7 @@ def test_bad_catch_options_are_refused(optimum, catches):
         optimum.project(catches)
 
 
+@pytest.mark.slow
 def test_every_figure_has_labelled_axes(posterior, optimum):
     assert set(posterior.figures()) - set(optimum.figures()) == {"priors"}
     assert len(posterior.figures()) == 10

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("errors", "fixture"), [("state-space", "posterior"), ("observation", "optimum")])
 def test_peel_ignores_the_peeled_data(example, quick, request, errors, fixture):
     changed = example.copy()

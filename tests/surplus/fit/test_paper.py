@@ -78,6 +78,7 @@ def test_fixed_effects_are_no_worse_and_find_the_same_stocks(paper_stocks, refer
         assert np.sign(table["theta"][table["lr_p"] < 0.05]).value_counts().to_dict() == {1: 4, -1: 4}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("covariate", COVARIATES)
 def test_random_effects_optima_and_intervals(paper_stocks, reference, covariate):
     fit = as_in_paper(paper_stocks, covariate, effects="random")
