@@ -1,8 +1,10 @@
 """The one reader through which analyses get users' tables."""
 
+import contextlib
 import dataclasses
+import gc
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -24,6 +26,19 @@ from fishweb.io._values import values_of
 Kind = Literal["year", "number", "non-negative", "positive", "text"]
 
 
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """A table is many small lists and no cycle, which Python would search for garbage again and again."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+@_without_collecting()
 def read_roles(
     source: TableSource | Cells,
     required: Mapping[str, Kind],
