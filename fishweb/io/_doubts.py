@@ -150,7 +150,7 @@ def _slips(logs: np.ndarray, *, signed: bool) -> list[_Slip]:
     if signed:  # Such a series passes close to zero, so only its largest value can be judged.
         second, largest = np.argsort(logs)[-2:]
         excess = logs[largest] - logs[second]
-        return [_Slip(int(largest), _ratio(excess), False)] * bool(excess > math.log(30))
+        return [_Slip(int(largest), _ratio(float(excess)), False)] * bool(excess > math.log(30))
     large, found, explained = _large_jump(usual), [], set()
     jumps = np.flatnonzero(np.abs(steps) > _least_jump(usual))
     for at in np.union1d(jumps, jumps + 1).tolist():
